@@ -6,7 +6,7 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, as_completed
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 from bayesmix._support.errors import InputError
@@ -144,10 +144,16 @@ def _connect(scheduler: str) -> Any:
         raise InputError(
             "A scheduler needs Dask. Install it with: pip install distributed"
         ) from None
+    # A client that fails to connect keeps its event loop until the garbage collector closes it. If
+    # that happens while the next one starts, the two wait for one lock. So hold it, and close it.
+    client = Client.__new__(Client)
     try:
-        return Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+        Client.__init__(client, scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError, ImportError) as error:
+        with suppress(AttributeError):  # It failed before it had a loop.
+            client.close()
         raise InputError(_connection_fault(scheduler, error)) from None
+    return client
 
 
 def _connection_fault(scheduler: str, error: Exception) -> str:

@@ -7,6 +7,7 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
 import time
 from contextlib import ExitStack
 
@@ -116,8 +117,11 @@ def test_missing_certificates_are_named(monkeypatch, scheme, settings, message):
     settings = {f"distributed.comm.{key}": value for key, value in settings.items()}
     with socket.socket() as reserved, dask.config.set(settings):  # Ours, and not listening.
         reserved.bind(("127.0.0.1", 0))
+        before = set(threading.enumerate())
         with pytest.raises(InputError, match=message):
             check_workers(None, f"{scheme}://127.0.0.1:{reserved.getsockname()[1]}")
+    # A loop that is left to the garbage collector can block the next client's start.
+    assert "IO loop" not in [thread.name for thread in set(threading.enumerate()) - before]
 
 
 @pytest.fixture
