@@ -7,14 +7,15 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from bayesmix._fit.active_set import solve_bounded
 from bayesmix._fit.design import Design
 from bayesmix._fit.result import Fit
-from bayesmix._fit.whitening import refit, span, whiten
+from bayesmix._fit.workspace import Quadratic
 from bayesmix._values.moments import Blocks, Moments, centre, covariance_from_pairs, f2_matrix
+from bayesmix._values.noise import Metric, are_linked, span
 
 _MOST_GROUPS = 100
-# Neighbouring groups are joined while they are this correlated, and enough would be left.
-_LINKED = 0.02
+# Neighbouring groups are joined while they are correlated, and enough would be left.
 _FEWEST_GROUPS = 12
 _LEAST_NOISE = 1e-3
 # A residual this small beside its data is rounding error: the parameters absorb that direction.
@@ -34,10 +35,10 @@ class Misfit:
     ----------
     raw
         (groups, n, n): terms whose mean is observed - expected.
-    transform
-        L, (n - 1, n), which turns `frequency_covariance` into the identity.
+    metric
+        That in which `frequency_covariance` is the identity.
     whitened
-        (groups, entries): the residuals after a refit in L's metric.
+        (groups, entries): the residuals after a refit in that metric.
     absorbed
         Orthonormal rows that span what the parameters off their bounds can take up.
     degrees_of_freedom
@@ -47,7 +48,7 @@ class Misfit:
     design: Design
     moments: Moments
     raw: np.ndarray
-    transform: np.ndarray
+    metric: Metric
     whitened: np.ndarray
     absorbed: np.ndarray
     degrees_of_freedom: int
@@ -71,7 +72,7 @@ def misfit_of(fit: Fit, purpose: str) -> Misfit:
     if fit not in _CACHE:
         count = len(blocks) // math.ceil(len(blocks) / _MOST_GROUPS)
         misfit = _misfit(fit, blocks, count)
-        while count >= 2 * _FEWEST_GROUPS and _are_linked(misfit.whitened):
+        while count >= 2 * _FEWEST_GROUPS and are_linked(misfit.whitened):
             count //= 2
             misfit = _misfit(fit, blocks, count)
         _CACHE[fit] = misfit
@@ -91,25 +92,6 @@ def frequency_covariance(fit: Fit) -> np.ndarray:
     return fit._expected + centre(np.diag(noise))
 
 
-def standard_error(terms: np.ndarray) -> np.ndarray:
-    """Of the mean over the first axis."""
-    return terms.std(0, ddof=1) / math.sqrt(len(terms))
-
-
-def neighbour_products(vectors: np.ndarray) -> np.ndarray:
-    """For each row and the next, a term whose mean is the correlation between neighbours."""
-    centred = vectors - vectors.mean(0)
-    variance = np.vdot(centred, centred) / len(vectors) or 1
-    # Centring alone takes 1 / rows off each term.
-    return (centred[1:] * centred[:-1]).sum(1) / variance + 1 / len(vectors)
-
-
-def _are_linked(vectors: np.ndarray) -> bool:
-    """Is each row correlated with the next, enough to matter and beyond chance?"""
-    products = neighbour_products(vectors)
-    return products.mean() > max(_LINKED, 2 * standard_error(products))
-
-
 def _misfit(fit: Fit, blocks: Blocks, count: int) -> Misfit:
     design, n = fit._design, len(fit.data.populations)
     starts = np.arange(count) * len(blocks) // count
@@ -118,13 +100,27 @@ def _misfit(fit: Fit, blocks: Blocks, count: int) -> Misfit:
     expected = f2_matrix(fit._expected)[np.triu_indices(n, 1)]
     raw = covariance_from_pairs((sums - snps * expected) / snps.mean(0), n)
 
-    values, vectors = np.linalg.eigh(frequency_covariance(fit))
-    transform = (vectors[:, 1:] / np.sqrt(values[1:])).T
-    whitened = whiten(raw, transform)
-    slopes = whiten(design.slopes(design.drift, design.weight), transform)
-    change, free = refit(design, slopes, whitened.mean(0))
+    metric = Metric.of_covariance(frequency_covariance(fit))
+    whitened = metric.whiten(raw)
+    slopes = metric.whiten(design.slopes(design.drift, design.weight))
+    change, free = _refit(design, slopes, whitened.mean(0))
     whitened -= np.outer(snps.mean(1) / snps.mean(), change @ slopes)
     basis = span(slopes[free])
     freedom = whitened.shape[1] - len(basis)
     whitened = whitened - whitened @ basis.T @ basis if freedom else 0 * whitened
-    return Misfit(design, fit.data._moments, raw, transform, whitened, basis, freedom)
+    return Misfit(design, fit.data._moments, raw, metric, whitened, basis, freedom)
+
+
+def _refit(
+    design: Design, slopes: np.ndarray, residual: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """One linearised refit within the bounds: each parameter's change, and which stay off them."""
+    start = np.concatenate([design.drift, design.weight])
+    problem = Quadratic.empty(len(start))
+    gram, pull, values, upper = problem[:4]
+    gram[:], pull[:], values[:] = slopes @ slopes.T, slopes @ residual, start
+    upper[len(design.drift) :] = 1
+    # A weight whose two sources do not differ has no slope at all.
+    np.fill_diagonal(gram, np.where(gram.diagonal() > 0, gram.diagonal(), 1))
+    solve_bounded(problem)
+    return values - start, (values > 0) & (values < upper)

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesmix._checks.flips import agreement, p_values, signs
-from bayesmix._checks.misfit import ABSORBED, misfit_of, standard_error
+from bayesmix._checks.misfit import ABSORBED, misfit_of
 from bayesmix._fit.result import Fit
-from bayesmix._fit.whitening import as_matrices
+from bayesmix._values.noise import standard_error
 
 
 class OverallTest(NamedTuple):
@@ -37,8 +37,8 @@ def population_tests(fit: Fit) -> tuple[np.ndarray, np.ndarray]:
     could have any covariances. The p-values allow for the number of populations.
     """
     misfit = misfit_of(fit, "The misfit by population")
-    directions = misfit.transform / np.linalg.norm(misfit.transform, axis=0)
-    parts = as_matrices(misfit.whitened, len(directions)) @ directions
+    directions = misfit.metric.transform / np.linalg.norm(misfit.metric.transform, axis=0)
+    parts = misfit.metric.matrices(misfit.whitened) @ directions
     size = np.linalg.norm(parts, axis=(0, 1))
     tested = np.flatnonzero(size > ABSORBED * size.max())
     ratio, p_value = np.full((2, len(size)), np.nan)

@@ -11,11 +11,10 @@ from bayesmix._checks.misfit import (
     Misfit,
     frequency_covariance,
     misfit_of,
-    neighbour_products,
-    standard_error,
 )
 from bayesmix._fit.result import Fit
 from bayesmix._values.moments import f2_matrix
+from bayesmix._values.noise import neighbour_products, standard_error
 
 _ALL_PAIRS_UP_TO = 40
 _PARTNERS = 10

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from bayesmix._checks.misfit import ABSORBED, misfit_of, standard_error
+from bayesmix._checks.misfit import ABSORBED, misfit_of
 from bayesmix._fit.result import Fit
 from bayesmix._values.moments import Moments
+from bayesmix._values.noise import standard_error
 
 _MOST_DRAWS = 500
 _Z_95 = 1.96

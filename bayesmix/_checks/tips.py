@@ -5,10 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from bayesmix._blocks.doubts import causes, is_corrected, overcorrection
-from bayesmix._checks.misfit import ABSORBED, misfit_of, standard_error
+from bayesmix._checks.misfit import ABSORBED, misfit_of
 from bayesmix._fit.result import Fit
 from bayesmix._genotypes.source import some
 from bayesmix._values.limits import clear_z
+from bayesmix._values.noise import standard_error
 
 _LEVEL = 0.005
 
@@ -16,10 +17,10 @@ _LEVEL = 0.005
 def negative_tips(fit: Fit) -> list[tuple[str, float, float]]:
     """The name, length and z of each tip that is clearly negative when set free, worst first."""
     misfit = misfit_of(fit, "The check of the tips")
-    i, j = np.triu_indices(len(misfit.transform))
+    i, j = np.triu_indices(len(misfit.metric.transform))
     limit = clear_z(_LEVEL / len(fit.data.populations), len(misfit.whitened))
     found = []
-    for name, column in zip(fit.data.populations, misfit.transform.T, strict=True):
+    for name, column in zip(fit.data.populations, misfit.metric.transform.T, strict=True):
         slope = column[i] * column[j] * np.where(i == j, 1, np.sqrt(2))
         own = slope - slope @ misfit.absorbed.T @ misfit.absorbed
         if misfit.degrees_of_freedom and own @ own > ABSORBED * slope @ slope:

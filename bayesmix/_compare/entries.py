@@ -10,13 +10,13 @@ import numpy as np
 
 from bayesmix._fit.design import Design
 from bayesmix._fit.result import Fit, fit_graph
-from bayesmix._fit.whitening import span
 from bayesmix._graph_files.api import load_graph
 from bayesmix._support.errors import InputError
 from bayesmix._support.files import StrPath
 from bayesmix._values.data import Data
 from bayesmix._values.graph import Graph
 from bayesmix._values.labels import numbered_repeats
+from bayesmix._values.noise import span
 from bayesmix._values.pruning import Pruning
 from bayesmix._values.rooting import rooted_on
 

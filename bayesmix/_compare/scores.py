@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesmix._fit.result import Fit
-from bayesmix._fit.whitening import whiten, whitener
 from bayesmix._support.errors import InputError
 from bayesmix._values.data import Data
 
@@ -51,11 +50,10 @@ class Scorer:
     """
 
     def __init__(self, data: Data) -> None:
-        self._blocks = data._moments.require_blocks("A held-out score").covariances()
-        deviations = self._blocks - data._moments.covariance
-        transform = whitener(deviations)
-        variance = whiten(deviations, transform).var(0, ddof=1).mean()
-        self._transform = transform / variance**0.25
+        self._noise = noise = data._moments.require_blocks("A held-out score").noise
+        self._blocks = noise.mean + noise.deviations
+        variance = noise.metric.whiten(noise.deviations).var(0, ddof=1).mean()
+        self._metric = noise.metric.in_units_of(variance)
 
     def in_sample(self, fit: Fit) -> np.ndarray:
         """Each block's score under the fit to all blocks, on the scale of `leave_one_out`."""
@@ -73,10 +71,10 @@ class Scorer:
         return self._score(self._blocks[held_out], predicted, others)
 
     def _without_each(self) -> np.ndarray:
-        return (self._blocks.sum(0) - self._blocks) / (len(self._blocks) - 1)
+        return np.array(list(self._noise.leaving_out_each()))
 
     def _score(self, blocks: np.ndarray, predicted: np.ndarray, plain: np.ndarray) -> np.ndarray:
-        misfit, baseline = (whiten(blocks - x, self._transform) for x in (predicted, plain))
+        misfit, baseline = (self._metric.whiten(blocks - x) for x in (predicted, plain))
         return (baseline**2 - misfit**2).sum(1) / 2
 
 

@@ -5,8 +5,8 @@ The composite likelihood takes it for the identity, which is why its intervals a
 
 import numpy as np
 
-from bayesmix._fit.whitening import whitener
 from bayesmix._values.moments import Moments
+from bayesmix._values.noise import Noise
 
 # The Wishart form weighs as much as one block for every so many directions.
 _DIRECTIONS_PER_BLOCK = 4
@@ -21,12 +21,11 @@ def projected_covariance(directions: np.ndarray, moments: Moments) -> np.ndarray
     """
     from scipy.special import ndtri, stdtrit
 
-    terms = moments.require_blocks("The calibrated likelihood").covariances()
-    terms -= terms.mean(0)
-    blocks, rank = len(terms), len(directions)
-    scores = moments.standardise(terms) @ directions.T
-    empirical = scores.T @ scores / (blocks * (blocks - 1))
-    target = _wishart_form(directions, moments, terms)
+    noise = moments.require_blocks("The calibrated likelihood").noise
+    blocks, rank = len(noise), len(directions)
+    scores = moments.standardise(noise.errors) @ directions.T
+    empirical = scores.T @ scores
+    target = _wishart_form(directions, moments, noise)
     inverse = np.linalg.pinv(target, rcond=1e-13, hermitian=True)
     target *= (inverse * empirical).sum() / (inverse * target).sum()
     shrinkage = max(rank / (rank + _DIRECTIONS_PER_BLOCK * (blocks - 1)), _LEAST_SHRINKAGE)
@@ -35,14 +34,13 @@ def projected_covariance(directions: np.ndarray, moments: Moments) -> np.ndarray
     return widening * ((1 - shrinkage) * empirical + shrinkage * target)
 
 
-def _wishart_form(directions: np.ndarray, moments: Moments, terms: np.ndarray) -> np.ndarray:
+def _wishart_form(directions: np.ndarray, moments: Moments, noise: Noise) -> np.ndarray:
     """tr(D V E V) for each two directions D and E, with the scale matrix V that the blocks show.
 
     V is not the observed covariance, which lacks the sampling noise and can be singular or
     indefinite where populations are nearly the same.
     """
-    rough = whitener(terms)
-    root = np.linalg.pinv(whitener(rough @ terms @ rough.T) @ rough)
+    root = np.linalg.pinv(noise.metric.refined(noise.deviations).transform)
     i, j = moments.indices
     matrices = np.zeros((len(directions), *moments.covariance.shape))
     matrices[:, i, j] = directions / moments.errors

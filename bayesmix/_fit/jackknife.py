@@ -9,6 +9,7 @@ from bayesmix._fit.design import Design
 from bayesmix._fit.identifiability import Identifiability, Ridge
 from bayesmix._fit.optimise import Optimiser
 from bayesmix._values.moments import Moments
+from bayesmix._values.noise import jackknife_error
 
 _Z_95 = 1.96
 
@@ -51,7 +52,7 @@ def wald_test(
     mean, se = np.full((2, len(identified)), np.nan)
     if len(estimates):
         mean[identified] = estimates.mean(0)[identified]
-        se[identified] = np.maximum(_error(estimates), least_se)[identified]
+        se[identified] = np.maximum(jackknife_error(estimates), least_se)[identified]
     # A weight that stays at zero in every refit has no error, and no evidence for it either.
     z = np.divide(mean, se, out=0 * mean, where=se > 0)
     return mean, se, z, np.array([math.erfc(value / math.sqrt(2)) / 2 for value in z])
@@ -61,13 +62,9 @@ def _ridge_error(ridge: Ridge, k: int, weight: float, moments: Moments) -> float
     """An error whose 95% interval holds those of both ends. On the ridge, no refit would move."""
     errors = []
     for drifts, weights, optimise in ridge.ends:
-        own = _error(_leave_one_out(moments, drifts, weights, optimise))[len(drifts) + k]
+        own = jackknife_error(_leave_one_out(moments, drifts, weights, optimise))[len(drifts) + k]
         errors.append(own + abs(weights[k] - weight) / _Z_95)
     return max(errors)
-
-
-def _error(estimates: np.ndarray) -> np.ndarray:
-    return estimates.std(0) * math.sqrt(len(estimates) - 1)
 
 
 def _leave_one_out(
@@ -75,9 +72,5 @@ def _leave_one_out(
 ) -> np.ndarray:
     if moments.blocks is None:
         return np.empty((0, len(drift) + len(weight)))
-    full, others = moments.covariance, len(moments.blocks) - 1
-    refits = (
-        optimise(full + (full - block) / others, drift, weight)
-        for block in moments.blocks.covariances()
-    )
+    refits = (optimise(rest, drift, weight) for rest in moments.blocks.noise.leaving_out_each())
     return np.array([np.concatenate(refit[1:]) for refit in refits])

@@ -4,15 +4,21 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+from threadpoolctl import threadpool_limits
+
 from bayesmix._checks.summary import summarise_checks
 from bayesmix._compare.scores import block_count
+from bayesmix._fit.design import Design
 from bayesmix._fit.result import fit_graph
 from bayesmix._graph_posterior.answers import Answers
 from bayesmix._graph_posterior.cautions import cautions, misfit
 from bayesmix._graph_posterior.chain import Chain, start_at
 from bayesmix._graph_posterior.journal import Journal, stored_seed
-from bayesmix._graph_posterior.model import Model, model_for
+from bayesmix._graph_posterior.model import Model
+from bayesmix._graph_posterior.noise import LearntNoise
 from bayesmix._graph_posterior.options import ODDS, Options
+from bayesmix._graph_posterior.prior import limits_for, prior_for
 from bayesmix._graph_posterior.result import GraphPosterior
 from bayesmix._graph_posterior.rooting import outer_side
 from bayesmix._graph_posterior.sampler import Sampler
@@ -119,18 +125,18 @@ def posterior_over_graphs(
     data, populations = search.best.data, search.best.graph.populations
     schedule = Schedule.of(len(populations), options.effort)
     with stage(f"Sampling graphs ({_expected(schedule)})", schedule.most_sweeps) as advance:
-        model = model_for(search, populations, options.odds)
+        model, noise = _model(search, options.odds)
         starts = _starts(search, model, seed)
         side = search._settings.root or outer_side(search.best.graph)
         outgroup = sum(1 << populations.index(name) for name in side)
         journal = Journal(store, seed, (model, starts, schedule))
-        sampler = Sampler(model, outgroup, schedule, seed, jobs, scheduler, journal, advance)
+        sampler = Sampler(model, noise, outgroup, schedule, seed, jobs, scheduler, journal, advance)
         sampled = sampler.sample(starts)
     answers = Answers(sampled.chains, populations, sampled.agreement.within())
     fit = fit_graph(data, answers.central().graph(populations), restarts=False)
     checks = summarise_checks(fit)[0]
     evidence = misfit(
-        [each for chain in sampled.chains for each in chain], model.likelihood, checks
+        [each for chain in sampled.chains for each in chain], sampled.noise.likelihood, checks
     )
     doubts = checks["doubts"]
     return GraphPosterior(
@@ -145,6 +151,21 @@ def posterior_over_graphs(
         _some_graph_fits=not evidence,
         _settings={"effort": options.effort, "migration_odds": options.odds},
     )
+
+
+def _model(search: Search, odds: float) -> tuple[Model, LearntNoise]:
+    """With the populations in the graph's order, which is the same however the data list them."""
+    populations = search.best.graph.populations
+    data = search.best.data._subset(populations)
+    designs = [Design(fit.graph, populations) for fit in (search.best, search.by_migrations[0])]
+    samples = data._samples.values()
+    heterozygosity = np.array(
+        [sample.heterozygosity for sample in samples] or [0.0] * len(populations)
+    )
+    with threadpool_limits(1):
+        noise = LearntNoise.of(data._moments.require_blocks(PURPOSE).noise, designs, heterozygosity)
+    prior = prior_for(designs[0], data._noise, data._moments.standard_errors.mean(), odds)
+    return Model(noise.likelihood, prior, limits_for(search)), noise
 
 
 def _starts(search: Search, model: Model, seed: int) -> list[Chain]:

@@ -50,6 +50,8 @@ def _squares(
     g = -np.expm1(-x) / x
     shape = axes * g @ axes.T
     explained = gram @ (shape * scale) @ gram
+    loads = (shape * scale).ravel() @ likelihood.axes
+    explained += (likelihood.axes @ (likelihood.gains[0] * loads)).reshape(gram.shape)
     slope = 2 * (explained - seen)
     # The derivative of a function of a matrix scales each entry, in the matrix's own axes, by a
     # divided difference of the function.

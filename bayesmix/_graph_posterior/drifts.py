@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesmix._graph_posterior.lanes import WIDTH, load, spread, store
+from bayesmix._graph_posterior.lanes import WIDTH, load, spread, store, sum_of
 from bayesmix._graph_posterior.model import LOMAX_SHAPE, Model
-from bayesmix._graph_posterior.walker import Walker, fitted
+from bayesmix._graph_posterior.walker import Walker, fitted, pull
 from bayesmix._support.compiling import inner, unsigned
 
 # The correlation between two drifts' estimates from which their branches count as neighbours.
@@ -35,7 +35,8 @@ class Block(NamedTuple):
 
     ``nodes[0]`` lists the branches, and ``nodes[1]`` their places in the order of elimination.
     ``system`` is the upper triangle of the drifts' precision, followed by a column for the data's
-    pull on each; ``rows`` is what `eliminate` makes of it.
+    pull on each; ``rows`` is what `eliminate` makes of it. ``loads`` has each branch's t, and a
+    last row of scratch.
     ``scales`` are the Lomax prior's, the likelihood's ceiling and the length of a long branch.
     The draws take the last two ``reach[0]`` times as large.
     """
@@ -44,6 +45,7 @@ class Block(NamedTuple):
     system: np.ndarray
     rows: np.ndarray
     notes: np.ndarray
+    loads: np.ndarray
     scales: tuple[float, float, float]
     reach: np.ndarray
 
@@ -54,7 +56,8 @@ def new_block(model: Model, size: int) -> Block:
     scales = (float(lomax), float(model.likelihood.ceiling), float(prior.longest))
     nodes, notes = np.zeros((2, size), np.int64), np.zeros((6, size))
     system, rows = np.zeros((2, size, size))
-    return Block(nodes, system, rows, notes, scales, np.ones(1))
+    loads = np.zeros((size, model.likelihood.gains.size))
+    return Block(nodes, system, rows, notes, loads, scales, np.ones(1))
 
 
 @inner
@@ -75,6 +78,7 @@ def hold_the_rest(now: Walker, new: Walker, near: np.ndarray) -> None:
         kept = now.carries[u] & ~new.changed[u]
         near[u] = kept & (closeness[0, u] > (_NEAR * now.gram[u, u]) ** 2)
         new.drift[0, u] = now.drift[0, u] * (kept & ~near[u])
+    pull(now, new.drift)
 
 
 @inner
@@ -100,13 +104,33 @@ def gather(
     for i in range(count):
         v = unsigned(nodes[0, i])
         gram, seen = (new.gram, new.seen) if proposed and new.changed[v] else (now.gram, now.seen)
+        loads = new.loads if proposed and new.changed[v] else now.loads
         for j in range(unsigned(i), unsigned(count)):
             block.system[i, j] = precision * gram[v, unsigned(nodes[0, j])] ** 2
-        block.system[i, count] = precision * (seen[v, v] - fitted(gram, nodes[0, i], new.drift))
+        explained = fitted(gram, loads, nodes[0, i], new.drift, now.pulled)
+        block.system[i, count] = precision * (seen[v, v] - explained)
+        for k in range(0, loads.shape[1], WIDTH):
+            store(block.loads, i, k, load(loads, v, k))
         shortness = max(2 * gram[v, v] / block.scales[1], 1 / block.scales[2])
         notes[_RIDGE, i] = (shortness / block.reach[0]) ** 2
         notes[VALUE, i], notes[_SLACK, i], nodes[1, i] = now.drift[0, v], errors[v], i
+    if now.gains.shape[1]:
+        _add_axes(block, count, now.gains, precision)
     return count
+
+
+@inner
+def _add_axes(block: Block, count: int, gains: np.ndarray, precision: float) -> None:
+    """Add the sum over k of g_k t_uk t_vk to the precision of each two drifts."""
+    loads, weighed = block.loads, len(block.loads) - 1
+    for i in range(count):
+        for k in range(0, gains.shape[1], WIDTH):
+            store(loads, weighed, k, spread(precision) * load(gains, 0, k) * load(loads, i, k))
+        for j in range(i, count):
+            sums = load(loads, weighed, 0) * load(loads, j, 0)
+            for k in range(WIDTH, gains.shape[1], WIDTH):
+                sums = sums + load(loads, weighed, k) * load(loads, j, k)
+            block.system[i, unsigned(j)] += sum_of(sums)
 
 
 @inner

@@ -78,11 +78,12 @@ def _header(path: Path) -> dict[str, Any]:
     if not path.exists():
         return {}
     with path.open("rb") as file, suppress(ValueError, AttributeError):
-        if (header := json.loads(file.readline(1000))).get("format") == FORMAT:
+        header = json.loads(file.readline(1000))
+        if header.get("format") == FORMAT and header.get("format_version") == FORMAT_VERSION:
             return dict(header)
     raise InputError(
-        f"{path} does not hold an interrupted posterior over graphs, and would be overwritten. "
-        "Delete it, or write to another place."
+        f"{path} does not hold an interrupted posterior over graphs that this version can read, "
+        "and would be overwritten. Delete it, or write to another place."
     )
 
 

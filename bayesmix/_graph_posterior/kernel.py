@@ -13,7 +13,7 @@ from bayesmix._graph_posterior.jumps import MOST_ADDED, Patches, added_by, jump,
 from bayesmix._graph_posterior.model import Model
 from bayesmix._graph_posterior.moves import blind_move, is_possible, make
 from bayesmix._graph_posterior.pruning import prune
-from bayesmix._graph_posterior.scalars import step_drifts, step_excess, step_tip_errors
+from bayesmix._graph_posterior.scalars import excess_density, step_drifts, step_excess, step_tip_errors
 from bayesmix._graph_posterior.trial import Trial, exact_gain, rough_gain, set_reach, take_drifts
 from bayesmix._graph_posterior.walker import (
     Walker,
@@ -97,7 +97,7 @@ def _take_steps(model: Model, patches: Patches, bench: Bench) -> bool:
                 set_reach(bench.trial, _FARTHEST ** max(1 - random() / _FAR_SWEEPS, 0.0))
             tally.steps -= 1
             if tally.steps % SWEEP == 0:
-                _end_sweep(model, bench, len(patches.slots))
+                _end_sweep(model, bench, m, len(patches.slots))
             move, ratio = blind_move(now, n, m)
             if not is_possible(now, n, move):
                 continue
@@ -106,6 +106,9 @@ def _take_steps(model: Model, patches: Patches, bench: Bench) -> bool:
                 continue
             added = (move.kind == ADD) - (move.kind == REMOVE)
         ratio += model.prior.of_a_graph[m + added] - model.prior.of_a_graph[m]
+        if model.prior.unfitting[m + added] != model.prior.unfitting[m]:
+            ratio += excess_density(tally.excess, model.prior.unfitting[m + added])
+            ratio -= excess_density(tally.excess, model.prior.unfitting[m])
         precision = model.likelihood.power * math.exp(-tally.excess)
         if ratio > -np.inf and _is_accepted(now, new, bench.trial, n, precision, ratio):
             name_nodes(new, n)
@@ -129,11 +132,11 @@ def _is_accepted(
 
 
 @inner
-def _end_sweep(model: Model, bench: Bench, sides: int) -> None:
+def _end_sweep(model: Model, bench: Bench, m: int, sides: int) -> None:
     tally = bench.tally[0]
     step_tip_errors(model, bench.now.drift[0], bench.trial.errors)
     precision = model.likelihood.power * math.exp(-tally.excess)
     step_drifts(model, bench.now, bench.trial.errors, precision)
-    tally.excess = step_excess(model, tally.excess, misfit(model, bench.now))
+    tally.excess = step_excess(model, m, tally.excess, misfit(model, bench.now))
     tally.side = tally.last if tally.last < sides else 0
     tally.last = min(tally.side + tally.stretch, sides)

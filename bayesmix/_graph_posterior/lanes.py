@@ -60,7 +60,7 @@ def spread(_: Any, number: Any) -> Any:
 
 
 @intrinsic
-def total(_: Any, lanes: Any) -> Any:
+def sum_of(_: Any, lanes: Any) -> Any:
     def write(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         sums, half = arguments[0], WIDTH
         while half := half // 2:

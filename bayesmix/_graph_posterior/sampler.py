@@ -1,12 +1,13 @@
 """The rounds of sampling: scouts from several graphs, and then two chains until they agree."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from bayesmix._graph_posterior import schedule as plan
 from bayesmix._graph_posterior.agreement import Agreement
@@ -14,6 +15,7 @@ from bayesmix._graph_posterior.chain import Chain, Draw, Round, Task, run_round,
 from bayesmix._graph_posterior.claims import Claims, Group, claims_of, probabilities
 from bayesmix._graph_posterior.journal import Journal
 from bayesmix._graph_posterior.model import Model
+from bayesmix._graph_posterior.noise import LearntNoise
 from bayesmix._graph_posterior.patches import Library
 from bayesmix._graph_posterior.rooting import rooted
 from bayesmix._graph_posterior.schedule import Schedule
@@ -24,6 +26,9 @@ from bayesmix._support.tasks import run_tasks
 _STREAM = 12  # keeps these seeds apart from the search's
 _WORTH_WORKERS = 1.0  # seconds of one chain's round
 _COST_OF_A_MIGRATION = 9.0  # about what the prior charges for one, in ln L
+_LESSONS = 2  # draws of each chain's round along which the noise is checked
+_UNDERSTATED, _MOST_RESTARTS = 1.6, 2
+_SATURATED = 2.0  # the z from which recurrent mutation is allowed for
 
 
 class Sample(NamedTuple):
@@ -39,13 +44,18 @@ class Sampled(NamedTuple):
     chains: list[list[Sample]]
     agreement: Agreement
     sweeps: int
+    noise: LearntNoise
 
 
 @dataclass
 class Sampler:
-    """``report`` is told each round's number of sweeps."""
+    """The noise is learnt between the rounds that are left out, and is fixed for those that count.
+
+    ``report`` is told each round's number of sweeps.
+    """
 
     model: Model
+    noise: LearntNoise
     outgroup: Group
     schedule: Schedule
     seed: int
@@ -56,7 +66,13 @@ class Sampler:
 
     def sample(self, starts: Sequence[Chain]) -> Sampled:
         self._library, self._rounds = Library(task_seed(self.seed, _STREAM)), 0
-        chains, sweeps, done = self._scout(starts), self.schedule.sweeps, 0
+        with threadpool_limits(1):  # Rounding must not depend on the number of cores.
+            self.noise = self.noise.learnt_from([state_of(chain.nodes) for chain in starts])
+            return self._converge(self._scout(starts))
+
+    def _converge(self, chains: list[Chain]) -> Sampled:
+        """Should the chains come to graphs whose noise is understated, their count starts anew."""
+        sweeps, done, restarts = self.schedule.sweeps, 0, 0
         kept: list[list[Sample]] = [[] for _ in chains]
         while True:
             rounds = self._round(chains, plan.ROUND_DRAWS, sweeps)
@@ -64,15 +80,27 @@ class Sampler:
             for samples, each in zip(kept, rounds, strict=True):
                 samples += map(self._sample, each.draws)
             self.report(plan.ROUND_DRAWS * sweeps)
-            if len(kept[0]) >= plan.LEAST_ROUNDS * plan.ROUND_DRAWS:
-                late = [samples[len(samples) // 4 :] for samples in kept]
-                agreement = Agreement.of([[each.claims for each in samples] for samples in late])
-                if (
-                    agreement.within(self.schedule.margin(done))
-                    or done >= self.schedule.most_sweeps
-                ):
-                    return Sampled(late, agreement, done)
-            if len(kept[0]) == plan.MOST_ROUNDS * plan.ROUND_DRAWS:
+            count = len(kept[0]) // plan.ROUND_DRAWS
+            if count <= plan.LEAST_ROUNDS // 4:
+                graphs = _some((each.draws for each in rounds), 2 * _LESSONS)
+                self.noise = self.noise.learnt_from(graphs)
+                if count == plan.LEAST_ROUNDS // 4:
+                    self.noise = self.noise.polished(graphs)
+            if count < plan.LEAST_ROUNDS:
+                continue
+            late = [samples[len(samples) // 4 :] for samples in kept]
+            agreement = Agreement.of([[each.claims for each in samples] for samples in late])
+            ends = agreement.within(self.schedule.margin(done)) or done >= self.schedule.most_sweeps
+            if (ends or count == plan.MOST_ROUNDS) and restarts < _MOST_RESTARTS:
+                lessons = [self.noise.learnt_from([graph]) for graph in _some((r.draws for r in rounds), 3)]
+                if np.median([each.understated for each in lessons]) > _UNDERSTATED:
+                    self.noise = max(lessons, key=lambda each: each.understated)
+                    kept, restarts = [[] for _ in chains], restarts + 1
+                    sweeps = max(sweeps // 2, self.schedule.sweeps)
+                    continue
+            if ends:
+                return Sampled(late, agreement, done, self.noise)
+            if count == plan.MOST_ROUNDS:
                 kept, sweeps = [samples[1::2] for samples in kept], 2 * sweeps
 
     def _scout(self, starts: Sequence[Chain]) -> list[Chain]:
@@ -81,8 +109,12 @@ class Sampler:
         for _ in range(plan.SCOUT_ROUNDS):
             rounds = self._round(chains, plan.SCOUT_DRAWS, self.schedule.sweeps)
             chains = [each.chain for each in rounds]
+            self.noise = self.noise.learnt_from(_some(each.draws for each in rounds))
         last = [list(map(self._sample, each.draws)) for each in rounds]
         best = int(np.argmax([sum(map(_merit, samples)) for samples in last]))
+        graphs = _some([rounds[best].draws], 5)
+        if np.median([self.noise.saturation(graph) for graph in graphs]) < _SATURATED:
+            self.noise = replace(self.noise, bends=self.noise.bends[:0])
         shares = probabilities([[each.claims for each in samples] for samples in last])
         apart: Counter[int] = Counter()
         for claim in sorted(shares, key=repr):
@@ -97,7 +129,8 @@ class Sampler:
             tasks = [Task(c, draws, sweeps, seed) for c, seed in zip(chains, seeds, strict=True)]
             short = self.schedule.seconds_for(draws * sweeps) < _WORTH_WORKERS
             jobs = 1 if short and self.jobs is None else self.jobs
-            work = partial(run_round, self.model, patches)
+            model = self.model._replace(likelihood=self.noise.likelihood)
+            work = partial(run_round, model, patches)
             done = dict(run_tasks(work, tasks, jobs=jobs, scheduler=self.scheduler))
             rounds = [done[k] for k in range(len(tasks))]
             self.journal.add(rounds)
@@ -109,6 +142,12 @@ class Sampler:
         n = self.schedule.populations
         state = rooted(state_of(draw.nodes), n, self.outgroup)
         return Sample(state, claims_of(state, n), draw.log_likelihood, draw.noise_factor)
+
+
+def _some(chains: Iterable[list[Draw]], count: int = _LESSONS) -> list[State]:
+    """Evenly spaced draws of each chain, ending with its last."""
+    spaced = (draws[:: -max(len(draws) // count, 1)][:count] for draws in chains)
+    return [state_of(draw.nodes) for draws in spaced for draw in draws]
 
 
 def _merit(sample: Sample) -> float:

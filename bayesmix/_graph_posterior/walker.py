@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesmix._graph_posterior.lanes import WIDTH, load, spread, store, total
+from bayesmix._graph_posterior.lanes import WIDTH, load, rounded_up, spread, store, sum_of
 from bayesmix._graph_posterior.model import Limits, Model
 from bayesmix._search.state import State, carrier, scramble
 from bayesmix._support.compiling import inner, unsigned
@@ -33,7 +33,13 @@ class Walker(NamedTuple):
     changed
         In a proposal, the nodes whose vectors differ from those of the chain's graph.
     gram, seen
-        a_u'a_v and a_u'S a_v. A proposal holds only the rows of its changed nodes.
+        a_u'a_v and a_u'(PS) a_v. A proposal holds only the rows of its changed nodes.
+    shares, loads
+        Likewise each leaf's share of ancestry through the node, and t_v. Empty without axes.
+    pulled
+        One row: g times the sum of c_v t_v, as `pull` left it.
+    axes, gains
+        The likelihood's.
     names
         For each node, a name that does not depend on the nodes' numbers; 0 for a spare node.
     present
@@ -51,6 +57,11 @@ class Walker(NamedTuple):
     changed: np.ndarray
     gram: np.ndarray
     seen: np.ndarray
+    shares: np.ndarray
+    loads: np.ndarray
+    pulled: np.ndarray
+    axes: np.ndarray
+    gains: np.ndarray
     names: np.ndarray
     present: np.ndarray
 
@@ -59,6 +70,7 @@ def new_walker(model: Model, state: State, size: int) -> Walker:
     """Room for ``size`` nodes, a multiple of `WIDTH`. See `prepare` for what is derived."""
     n, spare = len(model.limits.marks), size - len(state.drift)
     gram, seen = np.pad(model.likelihood.products, [(0, 0), (0, size - n), (0, size - n)])
+    axes, gains = model.likelihood.axes, model.likelihood.gains
     return Walker(
         parents=np.pad(state.parents, [(0, spare), (0, 0)], constant_values=-1),
         drift=np.pad(state.drift, (0, spare))[None].copy(),
@@ -71,6 +83,11 @@ def new_walker(model: Model, state: State, size: int) -> Walker:
         changed=np.zeros(size, bool),
         gram=gram,
         seen=seen,
+        shares=np.eye(size, rounded_up(n) if gains.size else 0) * (np.arange(size) < n)[:, None],
+        loads=np.pad(axes[:: n + 1], [(0, size - n), (0, 0)]),
+        pulled=np.zeros_like(gains),
+        axes=axes,
+        gains=gains,
         names=np.zeros(size, np.int64),
         present=np.zeros(SLOTS, bool),
     )
@@ -191,6 +208,44 @@ def find_changes(now: Walker, new: Walker, n: int) -> None:
                 q = unsigned(done[earlier])
                 rows[v, q] = rows[q, v] = one * rows[q, first] + other * rows[q, second]
             rows[v, v] = one * rows[v, first] + other * rows[v, second]
+        if now.gains.shape[1]:
+            _find_loads(now, new, n, v, (first, second), (one, other))
+
+
+@inner
+def _find_loads(
+    now: Walker, new: Walker, n: int, v: int, children: tuple[int, int], parts: tuple[float, float]
+) -> None:
+    """For a_v = x a_p + y a_q, t_v is x² t_p + y² t_q + 2 x y a_p'U a_q.
+
+    The last term is a sum over the leaves below p and those below q, which are mostly few. A shift
+    of all leaves changes nothing, so a node that is above most of them counts the others instead.
+    """
+    (p, q), (x, y), listed = children, parts, new.order[2]
+    left, left_loads = (
+        (new.shares, new.loads) if new.changed[p] and p != v else (now.shares, now.loads)
+    )
+    right, right_loads = (
+        (new.shares, new.loads) if new.changed[q] and q != v else (now.shares, now.loads)
+    )
+    below_p = below_q = spread(0.0)
+    for i in range(0, left.shape[1], WIDTH):
+        of_p, of_q = load(left, p, i), load(right, q, i)
+        store(new.shares, v, i, spread(x) * of_p + spread(y) * of_q)
+        below_p, below_q = below_p + of_p, below_q + of_q
+    shift_p, shift_q, count = 1.0 * (2 * sum_of(below_p) > n), 1.0 * (2 * sum_of(below_q) > n), 0
+    for j in range(n if y else 0):
+        listed[count] = j
+        count += abs(right[q, j] - shift_q) > _SAME_MARK
+    for k in range(0, now.gains.shape[1], WIDTH):
+        sums = spread(x * x) * load(left_loads, p, k) + spread(y * y) * load(right_loads, q, k)
+        for i in range(n if y else 0):
+            share = 2 * x * y * (left[p, i] - shift_p)
+            for at in range(count if abs(left[p, i] - shift_p) > _SAME_MARK else 0):
+                leaf = listed[at]
+                factor = spread(share * (right[q, unsigned(leaf)] - shift_q))
+                sums = sums + factor * load(now.axes, i * n + leaf, k)
+        store(new.loads, v, k, sums)
 
 
 @inner
@@ -211,6 +266,10 @@ def adopt(now: Walker, new: Walker) -> None:
         for u in range(size if new.changed[v] else 0):
             now.gram[v, u] = now.gram[u, v] = new.gram[v, u]
             now.seen[v, u] = now.seen[u, v] = new.seen[v, u]
+        for i in range(0, now.shares.shape[1] if new.changed[v] else 0, WIDTH):
+            store(now.shares, v, i, load(new.shares, v, i))
+        for k in range(0, now.loads.shape[1] if new.changed[v] else 0, WIDTH):
+            store(now.loads, v, k, load(new.loads, v, k))
 
 
 @inner
@@ -249,19 +308,35 @@ def share_of(walker: Walker, edge: int) -> float:
 
 
 @inner
-def fitted(gram: np.ndarray, v: int, drift: np.ndarray) -> float:
-    """The part of a_v'S a_v that these drifts explain."""
+def pull(now: Walker, drift: np.ndarray) -> None:
+    """Set ``pulled`` for these drifts, which `fitted` needs. They are 0 on all changed nodes."""
+    for k in range(0, now.gains.shape[1], WIDTH):
+        sums = spread(0.0)
+        for v in range(drift.shape[1]):
+            sums = sums + spread(drift[0, v]) * load(now.loads, v, k)
+        store(now.pulled, 0, k, sums * load(now.gains, 0, k))
+
+
+@inner
+def fitted(
+    gram: np.ndarray, loads: np.ndarray, v: int, drift: np.ndarray, pulled: np.ndarray
+) -> float:
+    """The part of a_v'(PS) a_v that these drifts explain."""
     sums = spread(0.0)
     for u in range(0, drift.shape[1], WIDTH):
         products = load(gram, v, u)
         sums = sums + products * products * load(drift, 0, u)
-    return total(sums)
+    for k in range(0, loads.shape[1], WIDTH):
+        sums = sums + load(loads, v, k) * load(pulled, 0, k)
+    return sum_of(sums)
 
 
 @inner
 def misfit(model: Model, now: Walker) -> float:
-    """The sum of the squared residuals."""
+    """The sum of the squared residuals, each over its variance."""
     squares = model.likelihood.total
+    pull(now, now.drift)
     for v in range(len(now.weight)):
-        squares += now.drift[0, v] * (fitted(now.gram, v, now.drift) - 2 * now.seen[v, v])
+        explained = fitted(now.gram, now.loads, v, now.drift, now.pulled)
+        squares += now.drift[0, v] * (explained - 2 * now.seen[v, v])
     return squares

@@ -20,9 +20,8 @@ def replicate_covariances(
     if moments.blocks is None:
         errors = moments.standard_errors[np.triu_indices(n, 1)]
         return expected + covariance_from_pairs(rng.normal(0, errors, (len(drift), len(errors))), n)
-    terms, count = moments.blocks.covariances() - moments.covariance, len(moments.blocks)
-    multipliers = rng.normal(size=(len(drift), count)) / np.sqrt(count * (count - 1))
-    return expected + np.tensordot(multipliers, terms, 1)
+    multipliers = rng.normal(size=(len(drift), len(moments.blocks)))
+    return expected + np.tensordot(multipliers, moments.blocks.noise.errors, 1)
 
 
 def prior_groups(fit: Fit, priors: Sequence[Prior], draws: int, seed: int) -> Groups:

@@ -1,8 +1,10 @@
 """Compiling numerical loops with numba, and keeping the result between runs."""
 
 import hashlib
+import re
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -10,7 +12,6 @@ import numba
 import numba.extending
 import numpy as np
 from numba.core.ccallback import CFunc
-from numba.core.dispatcher import Dispatcher
 
 from bayesmix._support.code_cache import keep_between_runs
 from bayesmix._support.deferring import Deferring
@@ -21,6 +22,8 @@ _OPTIONS: dict = {
     "error_model": "numpy",
     "no_cfunc_wrapper": True,
 }
+# Parsing each file in full would double the start-up time of a short command.
+_IMPORT = re.compile(r"^(?:from ([\w.]+) )?import (\([^)]*\)|.*)", re.MULTILINE)
 _NOT_FOR_PYTHON: dict = {"no_cpython_wrapper": True, "cache": False, "pipeline_class": Deferring}
 
 # Casts within compiled code. An unsigned index is spared the test for counting from the end, and a
@@ -69,16 +72,41 @@ def callback(function: Callable, signature: Any) -> CFunc:
 
 
 def _name_by_content(function: Callable) -> bool:
-    """Add to the name a digest of its file's text and of the names of all that it might call.
+    """Add to the name a digest of all the source that the function might depend on.
 
-    numba notices a change only to a function's own file, so after an upgrade it could go on
-    calling an old copy of a function from another. Its cache is named after the function.
+    numba notices a change only to a function's own file, but it builds in the constants, types and
+    functions of others. Its cache is named after the function.
     """
     with suppress(OSError):
-        known = function.__globals__.values()
-        callees = sorted(f.py_func.__qualname__ for f in known if isinstance(f, Dispatcher))
-        source = Path(function.__code__.co_filename).read_bytes()
-        digest = hashlib.sha256(source + repr(callees).encode()).hexdigest()
-        function.__qualname__ += f"_{digest[:8]}"
+        root = Path(function.__code__.co_filename).parents[function.__module__.count(".")]
+        function.__qualname__ += f"_{_digest(root, function.__module__)}"
         return True
     return False
+
+
+@cache
+def _digest(root: Path, module: str) -> str:
+    """Of a module, and of those below ``root`` that it imports, directly or not."""
+    found, waiting = {module: _source(root, module)}, [module]
+    if not found[module][0]:
+        raise FileNotFoundError(module)
+    while waiting:
+        for name in found[waiting.pop()][1] - found.keys():
+            found[name] = _source(root, name)
+            waiting.append(name)
+    return hashlib.sha256(b"".join(found[name][0] for name in sorted(found))).hexdigest()[:8]
+
+
+@cache
+def _source(root: Path, module: str) -> tuple[bytes, frozenset[str]]:
+    """The text, and the names of all modules that it may import at its top level; or nothing."""
+    stem = root.joinpath(*module.split("."))
+    for path in (stem.with_suffix(".py"), stem / "__init__.py"):
+        if path.is_file():
+            text = path.read_bytes()
+            names: set[str] = set()
+            for origin, listed in _IMPORT.findall(text.decode(errors="replace")):
+                members = re.findall(r"\w[\w.]*", listed)
+                names.update([origin, *(f"{origin}.{m}" for m in members)] if origin else members)
+            return text, frozenset(names)
+    return b"", frozenset()

@@ -26,12 +26,8 @@ def leave_one_out(fit: Fit) -> np.ndarray:
     """(blocks, migrations): the weights without each block, by one Gauss-Newton step."""
     moments = fit.data._moments
     problem = _Problem(fit._design, moments)
-    optimum, whole = problem.solve(), moments.covariance
-    blocks = moments.require_blocks("-se").covariances()
-    changes = [
-        problem.residuals(optimum.x, whole + (whole - block) / (len(blocks) - 1)) - optimum.fun
-        for block in blocks
-    ]
+    optimum, rests = problem.solve(), moments.require_blocks("-se").noise.leaving_out_each()
+    changes = [problem.residuals(optimum.x, rest) - optimum.fun for rest in rests]
     return np.clip(optimum.x - np.array(changes) @ np.linalg.pinv(optimum.jac).T, 0, 1)
 
 

@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from bayesmix._support.errors import InputError
+from bayesmix._values.noise import Noise
 
 
 def centre(matrix: np.ndarray) -> np.ndarray:
@@ -78,8 +80,7 @@ class Blocks:
 
     def deviations(self) -> np.ndarray:
         """`covariances` less their mean, on the `jackknife_scale`."""
-        terms = self.covariances()
-        return (terms - terms.mean(0)) * self.jackknife_scale()[:, None, None]
+        return self.noise.deviations * self.jackknife_scale()[:, None, None]
 
     def covariances(self) -> np.ndarray:
         """One (n, n) covariance for each block, to be treated as independent and equally weighted.
@@ -90,6 +91,16 @@ class Blocks:
         f2 = self.f2()
         terms = f2 + (self.sums - self.counts * f2) / self.counts.mean(0)
         return covariance_from_pairs(terms, self.n_populations)
+
+    @cached_property
+    def noise(self) -> Noise:
+        terms = self.covariances()
+        mean = covariance_from_pairs(self.f2(), self.n_populations)
+        return Noise(mean, terms - mean)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The noise is larger than the blocks, and quicker to make again than to send."""
+        return {name: value for name, value in self.__dict__.items() if name != "noise"}
 
     def standard_errors(self) -> np.ndarray:
         return self.covariances().std(0, ddof=1) / np.sqrt(len(self))

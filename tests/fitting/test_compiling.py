@@ -1,6 +1,8 @@
 import subprocess
 import sys
 
+import pytest
+
 MODULE = """from bayesmix._support.compiling import compiled
 {imports}
 
@@ -8,12 +10,29 @@ MODULE = """from bayesmix._support.compiling import compiled
 def {name}():
     return {value}
 """
+MIDDLE = "import far\nTWICE = 2 * far.VALUE"
 
 
-def test_a_cached_caller_sees_a_change_to_a_function_in_another_file(tmp_path):
-    caller = MODULE.format(imports="from inner import inner", name="outer", value="inner()")
-    (tmp_path / "outer.py").write_text(caller)
-    for value in (1, 22):
-        (tmp_path / "inner.py").write_text(MODULE.format(imports="", name="inner", value=value))
+@pytest.mark.parametrize(
+    ("imports", "value", "files"),
+    [
+        (
+            "from inner import inner",
+            "inner()",
+            {"inner": MODULE.format(imports="", name="inner", value="{}")},
+        ),
+        (
+            "from middle import (\n    TWICE,\n)",
+            "TWICE // 2",
+            {"middle": MIDDLE, "far": "VALUE = {}"},
+        ),
+    ],
+    ids=["function", "constant"],
+)
+def test_a_cached_caller_sees_a_change_in_another_file(tmp_path, imports, value, files):
+    (tmp_path / "outer.py").write_text(MODULE.format(imports=imports, name="outer", value=value))
+    for number in (1, 22):
+        for name, text in files.items():
+            (tmp_path / f"{name}.py").write_text(text.format(number))
         command = [sys.executable, "-c", "from outer import outer; print(outer())"]
-        assert int(subprocess.check_output(command, cwd=tmp_path)) == value
+        assert int(subprocess.check_output(command, cwd=tmp_path)) == number

@@ -70,12 +70,12 @@ class History:
         rests = (tuple(event for event in self.events if event != pulse) for pulse in pulses)
         return [History(self.populations, events) for events in rests]
 
-    def demography(self):
+    def demography(self, size=POPULATION_SIZE):
         if any(event.time <= 0 for event in self.events):
             raise ValueError("Events must be at times above 0, or msprime may never finish.")
         demography = msprime.Demography()
         for name in self.populations:
-            demography.add_population(name=name, initial_size=POPULATION_SIZE)
+            demography.add_population(name=name, initial_size=size)
         for time, lineage, other, share in self.events:
             demography.add_mass_migration(time, source=lineage, dest=other, proportion=share)
         return demography

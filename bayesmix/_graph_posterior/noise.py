@@ -1,0 +1,383 @@
+"""The noise that the chains' likelihood assumes, learnt from the blocks where it decides something.
+
+One whitening makes the noise the same in all directions only if frequencies are Gaussian. Between
+species it gathers at short branches, and can be twenty times the average along a possible
+migration. The whole covariance of the noise cannot be had from 200 blocks, but its variance along
+one known direction can. So for a graph that a chain has drawn, these directions are checked, each
+less what the graph's other parameters can take up:
+
+- the slope of each weight, which sets its interval;
+- that of each drift that may be zero, which decides between graphs;
+- those of new migrations: the ones that the data favour most, and the noisiest.
+
+One whose score varies over the blocks otherwise than the model says joins a subspace in which the
+blocks' own covariance is used.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesmix._fit.design import Design
+from bayesmix._graph_posterior.lanes import rounded_up
+from bayesmix._graph_posterior.model import Likelihood
+from bayesmix._search.state import State
+from bayesmix._values.moments import centre, f2_matrix
+from bayesmix._values.noise import Metric, Noise, are_linked, neighbour_products, span
+
+# Without lineage sorting, species have no noise at all off the slopes.
+_LEAST_LEVEL = 1e-3  # of the mean variance along them
+_FEWEST_GROUPS = 40
+
+# No variance goes below this: a direction in which no block varies may still have a small bias.
+_LEAST_VARIANCE = 0.3
+_MOST_AXES = 96
+_NEGLIGIBLE = 0.05  # of an axis, in ln variance, as are the tolerances below
+_CHANCE = 0.2  # so small a departure from 1 is put down to chance
+_DECISIVE, _SHORT, _QUIETER, _NOISIER = 0.1, 0.2, 0.25, 0.45
+_NOTABLE, _NEAR_ZERO = 7.0, 25.0  # in z²
+_PROBES, _SHORTLIST, _AT_ONCE, _TURNS, _FOLDS = 48, 12, 8, 4, 10
+_LEAST_NEW = 1e-4  # the share of a squared score that must lie outside the subspace
+_BATCH = 2_000_000  # scores held at once
+
+# The share of the largest distance that recurrent mutation may hide, and the FST from which it can.
+_SATURATION, _SPECIES = 0.15, 0.5
+
+
+def likelihood_of(
+    covariance: np.ndarray, metric: Metric, axes: np.ndarray, variances: np.ndarray
+) -> Likelihood:
+    """For whitened noise with these variances along these orthonormal rows, and else of 1."""
+    leaves, seen = _leaves(metric), metric.whiten(covariance[None])[0]
+    gains = 1 / variances - 1
+    weighed = seen + (axes @ seen * gains) @ axes
+    plain, pull, *others = metric.matrices(np.vstack([seen, weighed, axes]))
+    columns = np.zeros((len(leaves) ** 2, rounded_up(len(axes))))
+    for k, axis in enumerate(others):
+        columns[:, k] = (leaves @ axis @ leaves.T).ravel()
+    return Likelihood(
+        np.stack([leaves @ leaves.T, leaves @ pull @ leaves.T]),
+        columns,
+        np.pad(gains, (0, columns.shape[1] - len(gains)))[None].copy(),
+        float(seen @ weighed),
+        metric.entries,
+        float(np.abs(np.linalg.eigvalsh(plain)).mean()),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class LearntNoise:
+    """All rows are whitened.
+
+    Attributes
+    ----------
+    errors
+        A row for each group of blocks. Their products sum to the covariance of the noise.
+    probes
+        Random rows, whose products sum to about the identity.
+    axes, variances
+        Orthonormal rows, and the variance along each. It is 1 in all other directions.
+    bends
+        What recurrent mutation may add, in rows of one prior sd; none between close populations.
+    linkage
+        How many times the variance is larger than if the blocks were independent.
+    understated
+        The worst ratio of variances that the last lesson found along a direction that mattered.
+    """
+
+    covariance: np.ndarray
+    metric: Metric
+    errors: np.ndarray
+    probes: np.ndarray
+    axes: np.ndarray
+    variances: np.ndarray
+    bends: np.ndarray
+    linkage: float
+    understated: float = 1.0
+
+    @classmethod
+    def of(
+        cls, noise: Noise, designs: Sequence[Design], heterozygosity: np.ndarray
+    ) -> "LearntNoise":
+        """Noise along a graph's slopes is larger, so the level is that of the noise off them.
+
+        The first graph serves that leaves a fair share of the entries off its slopes.
+        """
+        errors = rest = noise.metric.whiten(noise.errors)
+        free, least = errors.shape[1], 0.0
+        for design in designs:
+            slopes = design.slopes(design.drift + 1e-5, design.weight.clip(0.01, 0.99))
+            if len(basis := span(noise.metric.whiten(slopes))) <= 0.85 * free:
+                along = errors @ basis.T
+                rest, free = errors - along @ basis, free - len(basis)
+                least = _LEAST_LEVEL * (along**2).sum() / len(basis)
+                break
+        independent = max((rest**2).sum() / free, least)
+        errors, rest = _in_unlinked_groups(errors, rest)
+        level = max((rest**2).sum() / free, least)
+        metric = noise.metric.in_units_of(level)
+        return cls(
+            noise.mean,
+            metric,
+            errors / np.sqrt(level),
+            np.random.default_rng(0).normal(0, _PROBES**-0.5, (_PROBES, metric.entries)),
+            errors[:0],
+            np.ones(0),
+            _bends(noise.mean, heterozygosity, metric),
+            level / independent,
+        )
+
+    @cached_property
+    def likelihood(self) -> Likelihood:
+        whole = self._plus(self.bends, np.ones(len(self.bends)))
+        kept = np.abs(np.log(whole.variances)) > _NEGLIGIBLE
+        return likelihood_of(self.covariance, self.metric, whole.axes[kept], whole.variances[kept])
+
+    def learnt_from(self, graphs: Iterable[State]) -> "LearntNoise":
+        """In these graphs one of the root's branches has the drift of both."""
+        noise, understated = self, 1.0
+        for graph in graphs:
+            for _ in range(_TURNS):
+                found = _Tangent(noise, graph).directions()
+                new, gaps = noise._missing(found), noise._gaps(found.slopes, found.scores)
+                understated = max(understated, np.exp(gaps[found.above < _NOISIER].max(initial=0)))
+                noise = noise._widened(new)
+                if len(new) < _AT_ONCE // 2:
+                    break
+        return replace(noise, understated=float(understated))
+
+    def polished(self, graphs: Iterable[State]) -> "LearntNoise":
+        """With the variance made right along each weight, and each migration that the data favour.
+
+        The subspace leaves it a fifth off at times, and that depends on which draws were seen.
+        Adding (r - 1) s s' / (s'C⁻¹s) to the covariance C multiplies the variance along s by r.
+        """
+        noise, hidden = self, -np.log1p(-min(len(self.axes) / len(self.errors), 0.5))
+        for graph in graphs:
+            found, rows, steps = _Tangent(noise, graph).directions(), [], []
+            slopes, scores = (part[found.above == _DECISIVE] for part in found[:2])
+            for _ in range(min(len(slopes), _AT_ONCE)):
+                gaps = noise._gaps(slopes, scores, hidden).clip(-_NOISIER, _NOISIER)
+                if abs(gaps[k := np.abs(gaps).argmax()]) < _NEGLIGIBLE:
+                    break
+                rows.append(slopes[k])
+                steps.append(np.expm1(gaps[k]) / (slopes[k] @ scores[k]))
+                _mend(slopes, scores, int(k), gaps[k])
+            noise = noise._plus(np.array(rows), np.array(steps))
+        return noise
+
+    def saturation(self, graph: State) -> float:
+        """The z of recurrent mutation, given this graph; 0 between close populations."""
+        return _Tangent(self, graph).saturation() if len(self.bends) else 0.0
+
+    def weighed(self, rows: np.ndarray, power: float = -1.0) -> np.ndarray:
+        """The rows times the precision, or times another power of the covariance."""
+        return rows + (rows @ self.axes.T * (self.variances**power - 1)) @ self.axes
+
+    def _gaps(self, slopes: np.ndarray, scores: np.ndarray, hidden: float = 0.0) -> np.ndarray:
+        """The ln of each score's variance over the blocks, over that in the model.
+
+        A score that was shaped on these blocks varies less among them: by ``hidden``, in ln.
+        """
+        model, plain = (scores * slopes).sum(1), (scores**2).sum(1)
+        blocks = ((scores @ self.errors.T) ** 2).sum(1) * np.exp(hidden)
+        return np.log(_beyond_chance(blocks / plain, len(self.errors)) * plain / model)
+
+    def _missing(self, found: "_Directions") -> np.ndarray:
+        """New orthonormal rows for the subspace, the worst first."""
+        slopes, scores, basis = found.slopes, found.scores.copy(), self.axes
+        is_open = np.ones(len(slopes), bool)
+        while is_open.any() and len(basis) < len(self.axes) + _AT_ONCE:
+            gaps = self._gaps(slopes, scores)
+            beyond = np.maximum(gaps - found.above, -gaps - found.below) * is_open
+            if beyond[k := beyond.argmax()] <= 0:
+                break
+            is_open[k], new = False, scores[k] - scores[k] @ basis.T @ basis
+            if new @ new > _LEAST_NEW * scores[k] @ scores[k]:
+                basis = np.vstack([basis, new / np.linalg.norm(new)])
+                _mend(slopes, scores, int(k), gaps[k])
+        return basis[len(self.axes) :]
+
+    def _plus(self, rows: np.ndarray, steps: np.ndarray) -> "LearntNoise":
+        """With each row's outer product, times its step, added to the covariance."""
+        if not len(rows):
+            return self
+        basis, parts = np.linalg.qr(np.vstack([self.axes, rows]).T)
+        values, vectors = np.linalg.eigh(parts * np.append(self.variances - 1, steps) @ parts.T)
+        return replace(self, axes=(basis @ vectors).T, variances=(1 + values).clip(_LEAST_VARIANCE))
+
+    def _widened(self, new: np.ndarray) -> "LearntNoise":
+        """A sample's eigenvalues are too far apart, so the variances are those of held-out blocks.
+
+        Those miss an axis that one rare block makes, so none is far below the sample's own.
+        """
+        from scipy.optimize import isotonic_regression
+
+        if not len(new):
+            return self
+        basis = np.vstack([self.axes, new])
+        inside = self.errors @ basis.T
+        scatter, held_out = inside.T @ inside, np.zeros(len(basis))
+        for fold in np.array_split(inside, min(_FOLDS, len(inside))):
+            held_out += ((fold @ np.linalg.eigh(scatter - fold.T @ fold)[1]) ** 2).sum(0)
+        values, vectors = np.linalg.eigh(scatter)
+        held_out = isotonic_regression(held_out).x
+        variances = _beyond_chance(np.maximum(values / (1 + np.sqrt(len(basis) / len(inside))), held_out), len(inside))
+        # If there are too many, overstated noise is the lesser fault.
+        kept = np.argsort(-np.abs(np.log(variances)) * np.where(variances > 1, 1, 0.3))[:_MOST_AXES]
+        return replace(self, axes=(basis.T @ vectors[:, kept]).T, variances=variances[kept])
+
+
+class _Directions(NamedTuple):
+    """``scores`` are the ``slopes`` times the precision.
+
+    Each is left alone while the ln of the blocks' variance over the model's lies between
+    -``below`` and ``above``.
+    """
+
+    slopes: np.ndarray
+    scores: np.ndarray
+    above: np.ndarray
+    below: np.ndarray
+
+
+class _Tangent:
+    """One graph to first order, in units of each parameter's distance from its bound.
+
+    A parameter can take up about one such unit, so a drift at zero takes up nothing.
+    """
+
+    def __init__(self, noise: LearntNoise, graph: State) -> None:
+        (parents, drift, weight), metric = graph[:3], noise.metric
+        size, n, admixed = len(drift), len(noise.covariance), graph.admixed()
+        links = np.zeros((size + 1, size))
+        for k, share in enumerate((1 - weight, weight)):
+            links[parents[:, k], np.arange(size)] += share
+        shares = np.linalg.inv(np.eye(size) - links[:size])
+        self._ancestry = a = shares[:, :n] @ _leaves(metric)
+        self._shared = shared = (shares.T * np.maximum(drift, 0)) @ a  # with the leaves
+        self._noise, self._parents, self._weights = noise, parents, len(admixed)
+        main, source = parents[admixed].T
+        room = np.minimum(weight, 1 - weight)[admixed, None]
+        branches = np.flatnonzero((parents[:, 0] >= 0) & (drift > 0))
+        by_drift = metric.products(a[branches], a[branches] * drift[branches, None])
+        by_weight = metric.products(a[admixed], 2 * room * (shared[source] - shared[main]))
+        self._residual = metric.whiten(noise.covariance[None])[0] - by_drift.sum(0)
+        self._slopes = np.vstack([by_weight, by_drift, noise.bends])
+        self._scores = noise.weighed(self._slopes)
+        information = self._scores @ self._slopes.T
+        self._inverse = np.linalg.inv(information + np.eye(len(information)))
+
+    def directions(self) -> _Directions:
+        own, new = self._own(), self._new_edges()
+        return _Directions(*map(np.concatenate, zip(own, new, strict=True)))
+
+    def saturation(self) -> float:
+        """The evidence for the first bend, were there no others."""
+        kept = len(self._slopes) - len(self._noise.bends)
+        scores, slopes = self._scores[:kept], self._slopes[:kept]
+        taken = np.linalg.solve(scores @ slopes.T + np.eye(kept), slopes @ self._scores[kept])
+        score = self._scores[kept] - taken @ scores
+        variance = max(((self._noise.errors @ score) ** 2).sum(), score @ self._slopes[kept])
+        return float(score @ self._residual / np.sqrt(variance))
+
+    def _own(self) -> _Directions:
+        """Each parameter's slope, less its regression on the others."""
+        count = len(self._slopes) - len(self._noise.bends)
+        mixing = (self._inverse / self._inverse.diagonal()).T[:count]
+        slopes, scores = mixing @ self._slopes, mixing @ self._scores
+        model, blocks = (slopes * scores).sum(1), ((scores @ self._noise.errors.T) ** 2).sum(1)
+        is_weight = np.arange(count) < self._weights
+        z2 = np.minimum(model, model**2 / (blocks + 1e-100))
+        kept = (model > 1) & (is_weight | (z2 < _NEAR_ZERO))
+        above, below = np.where(is_weight, [[_DECISIVE], [_QUIETER]], [[_SHORT], [np.inf]])
+        return _Directions(slopes[kept], scores[kept], above[kept], below[kept])
+
+    def _new_edges(self) -> _Directions:
+        """From each node into each edge. Draws of the model's noise give its variances roughly."""
+        noise, parents = self._noise, self._parents
+        heads, sides = np.nonzero(parents >= 0)
+        tails = parents[heads, sides]
+        seen, blocks, model = (
+            self._squares(rows, heads, tails)
+            for rows in (self._residual[None], noise.errors, noise.weighed(noise.probes, 0.5))
+        )
+        floor = 1e-9 * model.max() + 1e-30
+        rankings = seen / (model + floor), seen / (blocks + floor), blocks / (model + floor)
+        edges, sources = np.unique(np.hstack([_shortlist(each) for each in rankings]), axis=1)
+        contrasts = self._shared[sources] - self._shared[tails[edges]]
+        whole = noise.metric.products(self._ancestry[heads[edges]], contrasts)
+        slopes = whole - whole @ self._scores.T @ self._inverse @ self._slopes
+        scores = noise.weighed(slopes)
+        model, blocks = (slopes * scores).sum(1), ((scores @ noise.errors.T) ** 2).sum(1)
+        pull = (scores @ self._residual) ** 2
+        kept = model > 1e-9 * (whole**2).sum(1)
+        noisier = _NOISIER * max(np.sqrt(200 / len(noise.errors)), 1)
+        above = np.where(pull > _NOTABLE * model, _DECISIVE, noisier)
+        below = np.where(pull > _NOTABLE * blocks, _QUIETER, np.inf)
+        return _Directions(slopes[kept], scores[kept], above[kept], below[kept])
+
+    def _squares(self, rows: np.ndarray, heads: np.ndarray, tails: np.ndarray) -> np.ndarray:
+        """(edges, nodes): the sum over the rows of each new migration's squared score."""
+        rows = self._noise.weighed(rows) - rows @ self._scores.T @ self._inverse @ self._scores
+        targets, sources = self._ancestry[heads], self._shared.T.copy()
+        total = np.zeros((len(heads), sources.shape[1]))
+        for part in np.array_split(rows, 1 + len(rows) * total.size // _BATCH):
+            scores = targets @ (self._noise.metric.matrices(part) @ sources)
+            scores -= scores[:, np.arange(len(heads)), tails][:, :, None]
+            total += np.einsum("bes,bes->es", scores, scores)
+        return total
+
+
+def _mend(slopes: np.ndarray, scores: np.ndarray, k: int, gap: float) -> None:
+    """Make the scores what they are once the variance along slope k has grown by ``gap``, in ln."""
+    scores += np.outer(np.expm1(-gap) * (scores @ slopes[k]) / (scores[k] @ slopes[k]), scores[k])
+
+
+def _leaves(metric: Metric) -> np.ndarray:
+    return metric.transform.T - metric.transform.T.mean(0)
+
+
+def _shortlist(values: np.ndarray) -> np.ndarray:
+    """The best rows, and the best column of each."""
+    rows = np.argsort(-values.max(1), kind="stable")[:_SHORTLIST]
+    return np.array([rows, values[rows].argmax(1)])
+
+
+def _beyond_chance(ratios: np.ndarray, groups: int) -> np.ndarray:
+    """Shrunk to 1 where near it, and hardly at all where far. Less noise needs more proof."""
+    logs = np.log(np.maximum(ratios, 1e-3))
+    doubt = np.where(logs > 0, _CHANCE, 3 * np.sqrt(2 / (groups - 1)))
+    return np.exp(logs * np.maximum(1 - doubt**2 / (logs**2 + 1e-12), 0)).clip(_LEAST_VARIANCE)
+
+
+def _in_unlinked_groups(errors: np.ndarray, rest: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Join neighbours while their noise off the slopes, ``rest``, is correlated.
+
+    Too few groups could not show a direction's variance, so what is then left widens all alike.
+    """
+    while len(rest) >= 2 * _FEWEST_GROUPS and are_linked(rest):
+        starts = np.arange(0, len(rest), 2)
+        errors, rest = np.add.reduceat(errors, starts), np.add.reduceat(rest, starts)
+    widening, lag = 1.0, 1
+    while lag < len(rest) // 4 and are_linked(rest, lag):
+        widening, lag = widening + 2 * neighbour_products(rest, lag).mean(), lag + 1
+    return errors * np.sqrt(widening), rest * np.sqrt(widening)
+
+
+def _bends(covariance: np.ndarray, heterozygosity: np.ndarray, metric: Metric) -> np.ndarray:
+    """A site that mutates twice hides a change, so a distance d is seen as d - a d² + b d³ - ...
+
+    Under a clock that is still a tree. Where lineages mutate at unlike rates it looks like gene
+    flow between the quick ones, or between the slow ones.
+    """
+    f2 = f2_matrix(covariance)
+    distance = f2 + (heterozygosity + heterozygosity[:, None]) / 2
+    if not heterozygosity.any() or not (f2 > _SPECIES * distance).any():
+        return np.zeros((0, metric.entries))
+    x = distance / distance.max() * (1 - np.eye(len(f2)))
+    hidden = _SATURATION * distance.max() * np.array([x**2, x**2 * (1 - x) / 2])
+    return metric.whiten(centre(hidden) / 2)

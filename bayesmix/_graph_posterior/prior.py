@@ -1,0 +1,69 @@
+"""The priors of the chains, and the user's rules, from a search."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bayesmix._fit.design import Design
+from bayesmix._graph_posterior.model import Limits, Prior
+from bayesmix._graph_posterior.rooting import outer_side
+from bayesmix._search.result import Search
+from bayesmix._search.settings import Settings
+from bayesmix._search.state import scramble
+
+# Where several pulses show, others are likely to lie just out of sight. A tree has no such excuse,
+# and must not pass off a lone migration as general misfit.
+_UNFITTING = (0.01, 0.1, 0.3, 0.5)
+
+_MOST_MIGRATIONS = 40
+_LEAST_ROOM = 6
+
+
+def prior_for(best: Design, corrections: np.ndarray, error: float, odds: float) -> Prior:
+    """The best graph sets the scale of the drifts, which is at least the typical ``error``."""
+    n, mean = len(best.populations), max(best.drift.mean(), error)
+    most = max(min(n, _MOST_MIGRATIONS), len(best.weight) + _LEAST_ROOM)
+    longest = max(4 * mean, best.drift.max())
+    return prior_of(graph_prior(n, odds, most), mean, longest, corrections)
+
+
+def prior_of(graphs: np.ndarray, mean: float, longest: float, corrections: np.ndarray) -> Prior:
+    unfitting = np.take(_UNFITTING, range(len(graphs)), mode="clip")
+    return Prior(graphs, float(mean), float(longest), corrections, unfitting)
+
+
+def graph_prior(n: int, odds: float, most: int) -> np.ndarray:
+    """For `Prior.of_a_graph`, such that ``odds`` is about P(m + 1) / P(m), up to ``most``.
+
+    A graph of E edges takes a new migration in about E² ways, and each graph so made is reached
+    from about 2 (m + 1) others.
+    """
+    m = np.arange(most)
+    steps = np.log(odds * 2 * (m + 1) / (2 * n - 2 + 3 * m) ** 2)
+    return np.concatenate([[0.0], steps.cumsum(), np.full(_LEAST_ROOM, -np.inf)])
+
+
+def limits_for(search: Search) -> Limits:
+    settings = search._settings
+    if settings.required and not settings.root:  # The ends of a migration depend on the root.
+        settings = replace(settings, root=outer_side(search.best.graph), admix_outgroup=True)
+    return limits_of(settings, search.best.graph.populations)
+
+
+def limits_of(settings: Settings, populations: tuple[str, ...]) -> Limits:
+    index = {name: k for k, name in enumerate(populations)}
+    hashes = np.array([scramble(k) for k in index.values()])
+    marks = hashes / 2.0**48
+
+    def group(names: tuple[str, ...]) -> int:
+        return int(sum(hashes[index[name]] for name in names))
+
+    lone = len(settings.root) == 1 and settings.root[0] in settings.protected
+    return Limits(
+        hashes,
+        marks - marks.mean(),
+        np.array([index[name] for name in settings.protected], np.int64),
+        group(settings.root),
+        index[settings.root[0]] if lone else -1,
+        np.array([list(map(group, m[:2])) for m in settings.required], np.int64).reshape(-1, 2),
+    )
