@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING
 from bayesmix._analysis.request import Request
 from bayesmix._analysis.work import Work
 from bayesmix._graph_posterior.options import Options
+from bayesmix._search.api import search_graphs
 from bayesmix._support.errors import InputError
 from bayesmix._values.data import Data
+from bayesmix._values.findings import BEST_GRAPH, findings_from
 
 if TYPE_CHECKING:
     from bayesmix._graph_posterior.result import GraphPosterior
@@ -45,16 +47,20 @@ def check_graph_request(data: Data, request: Request) -> None:
 
 
 def sample_graphs_for(work: Work, request: Request) -> None:
-    from bayesmix._graph_posterior.api import posterior_over_graphs
+    from bayesmix._graph_posterior.api import posterior_over_graphs, starting_migrations
 
     search, fit, asked = work.analysis.search, work.analysis.fit, request.graph_effort
     # Data without blocks have said themselves what they cannot give.
     if search is None or request.rearrange is False or not fit.data.n_blocks:
         return
     if asked is None and (reason := _why_not(fit.data)):
-        work.add([reason])
+        work.add(findings_from([reason], "skipped"))
         return
     work.checkpoint()
+    if request.migrations is None and request.settings.start is None:
+        # The reported graph is then a tree, which is a poor start where there are many pulses.
+        wanted = starting_migrations(fit.data)
+        search = search_graphs(fit.data, request.settings, wanted, search.seed, request.jobs)
     found = posterior_over_graphs(
         search,
         Options(asked or 1.0, request.migration_odds),
@@ -63,8 +69,8 @@ def sample_graphs_for(work: Work, request: Request) -> None:
         request.scheduler,
         work.resumable(UNFINISHED),
     )
-    another = _another_number(found, len(fit.graph.migrations))
-    work.add([*found.warnings, *another], graph_posterior=found)
+    another = findings_from(_another_number(found, len(fit.graph.migrations)), BEST_GRAPH)
+    work.add([*found.findings, *another], graph_posterior=found)
 
 
 def _why_not(data: Data) -> str | None:

@@ -7,7 +7,7 @@ from typing import Any
 
 from bayesmix._analysis.parts import Parts
 from bayesmix._analysis.replicates import FINISHED
-from bayesmix._analysis.summary import summarise
+from bayesmix._analysis.summary import finding_entries, summarise
 from bayesmix._graph_files.api import write_graph
 from bayesmix._graph_files.qpgraph import can_hold
 from bayesmix._support.files import StrPath
@@ -15,6 +15,7 @@ from bayesmix._support.folders import check_folder, saving
 from bayesmix._support.progress import stage
 from bayesmix._support.tables import write_table
 from bayesmix._treemix.outputs import SUFFIXES, write_treemix_files
+from bayesmix._values.findings import Finding, findings_from
 
 Summary = dict[str, Any]
 
@@ -28,6 +29,18 @@ _FIGURES = (
     *("graph", "layered_graph", "residuals", "weights", "comparison", "migration_choice"),
     *("summary_graph", "migration_map", "chain_agreement"),
 )
+_EVENT_COLUMNS = (
+    "event",
+    "probability",
+    "sentence",
+    "alternatives",
+    "recipients",
+    "disagreement",
+    "converged",
+)
+_UNFINISHED = Finding(
+    "unfinished", "serious", "This run did not finish, so some of its results are missing."
+)
 _PATTERNS = (
     *_GRAPHS,
     _QPGRAPH,
@@ -36,7 +49,7 @@ _PATTERNS = (
     *(f"figures/{name}.{kind}" for name in _FIGURES for kind in ("svg", "pdf", "png")),
     *("by_migrations/m[0-9]*.tsv", "candidates/[0-9]*.tsv", "candidates/[0-9]*.nc"),
     *("graph_draws.tsv.gz", "probabilities.tsv", "summary_graph.tsv", "summary_posterior.nc"),
-    *("posterior.nc", "support.nwk", FINISHED, REPORT),
+    *("events.tsv", "summary_tree.nwk", "posterior.nc", "support.nwk", FINISHED, REPORT),
 )
 
 
@@ -47,24 +60,32 @@ def check_output(folder: StrPath) -> None:
 
 def write_results(
     parts: Parts, folder: StrPath, then: Callable[[], None] = lambda: None
-) -> tuple[str, ...]:
-    """Replace the results in the folder, and return the warnings that only the files give."""
+) -> list[Finding]:
+    """Replace the results in the folder, and return the findings that only the files give."""
     summary = summarise(parts)
     with stage("Writing the results"), saving(folder, RECORD, summary, then=then) as drafts:
         for write in (*_NUMBERS, *_PICTURES):
             write(parts, summary, drafts)
-    return tuple(summary["warnings"][len(parts.warnings) :])
+    return [each for each in _findings(summary) if each not in parts.findings]
 
 
 def write_unfinished(parts: Parts, folder: Path, *, figures: bool) -> None:
     """As much of the results as can be written. It needs no room in the temporary folder."""
-    summary: Summary = summarise(parts) | {"unfinished": True}
-    summary["warnings"].insert(0, "This run did not finish, so some of its results are missing.")
+    summary = summarise(parts) | finding_entries(parts, [_UNFINISHED, *parts.findings])
+    summary["unfinished"] = True
     with saving(folder, RECORD, summary, draft_in=folder.parent) as drafts:
         for write in (*_NUMBERS, *(_PICTURES if figures else ())):
             # Without the graphs there is nothing worth keeping.
             with nullcontext() if write is _write_graphs else suppress(Exception):
                 write(parts, summary, drafts)
+
+
+def _findings(summary: Summary) -> list[Finding]:
+    return [Finding(**entry) for entry in summary["findings"]]
+
+
+def _add(parts: Parts, summary: Summary, findings: list[Finding]) -> None:
+    summary.update(finding_entries(parts, [*_findings(summary), *findings]))
 
 
 def _write_graphs(parts: Parts, summary: Summary, folder: Path) -> None:
@@ -82,7 +103,7 @@ def _write_graphs(parts: Parts, summary: Summary, folder: Path) -> None:
 def _write_treemix(parts: Parts, summary: Summary, folder: Path) -> None:
     start = parts.search.by_migrations[0] if parts.search else None
     if unwritten := write_treemix_files(parts.fit, folder / _STEM, start=start):
-        summary["warnings"].append(unwritten)
+        _add(parts, summary, findings_from([unwritten], "files", "note"))
 
 
 def _write_tables(parts: Parts, summary: Summary, folder: Path) -> None:
@@ -107,6 +128,9 @@ def _write_graph_posterior(parts: Parts, summary: Summary, folder: Path) -> None
         return
     found.save_draws(folder / "graph_draws.tsv.gz")
     write_graph(found.fit.graph, folder / "summary_graph.tsv")
+    (folder / "summary_tree.nwk").write_text(found.to_newick() + "\n", "utf-8", newline="\n")
+    events = [_event_cells(row) for row in summary["graph_posterior"]["events"]]
+    write_table(events, folder / "events.tsv", _EVENT_COLUMNS)
     columns = ("source", "probability", "mean", "lower", "upper", "disagreement", "converged")
     rows = [
         {"claim": claim, "populations": row.get("populations") or row["target"]}
@@ -120,6 +144,20 @@ def _write_graph_posterior(parts: Parts, summary: Summary, folder: Path) -> None
         parts.summary_posterior.save(folder / "summary_posterior.nc")
 
 
+def _event_cells(row: Summary) -> Summary:
+    alternatives = (
+        f"{'+'.join(each['source'])} -> {'+'.join(each['target'])} ({each['probability']:.3f})"
+        for each in row["alternatives"]
+    )
+    recipients = (
+        f"{'+'.join(each['populations'])} ({each['probability']:.3f}): {each['mean']:.3f}, "
+        f"{each['lower']:.3f} to {each['upper']:.3f}"
+        for each in row["recipients"]
+    )
+    lists = {"alternatives": "; ".join(alternatives), "recipients": "; ".join(recipients)}
+    return row | lists | {"event": row["label"]}
+
+
 def _write_figures(parts: Parts, summary: Summary, folder: Path) -> None:
     """Without a posterior only the graph is drawn, since figures cost more than a short search."""
     if parts.posterior is None:
@@ -130,7 +168,7 @@ def _write_figures(parts: Parts, summary: Summary, folder: Path) -> None:
     from bayesmix._plots.lettering import font_warnings
     from bayesmix._report.page import write_report
 
-    summary["warnings"] += font_warnings(parts.fit.data.populations)
+    _add(parts, summary, findings_from(font_warnings(parts.fit.data.populations), "figures"))
     write_report(
         folder,
         summary,
@@ -143,7 +181,7 @@ def _write_figures(parts: Parts, summary: Summary, folder: Path) -> None:
     )
 
 
-# Each writes some of the files, and may add to the summary's warnings.
+# Each writes some of the files, and may add to the summary's findings.
 _NUMBERS = (
     _write_graphs,
     _write_treemix,

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+from bayesmix._values.findings import BEST_GRAPH, Finding, Severity, warnings_of, worst_first
+
 if TYPE_CHECKING:
     from bayesmix._analysis.request import Request
     from bayesmix._compare.choice import MigrationChoice
@@ -26,7 +28,7 @@ class Parts:
     graph_posterior: "GraphPosterior | None" = None
     summary_posterior: "Posterior | None" = None
     seed: int
-    warnings: tuple[str, ...]
+    _findings: tuple[Finding, ...]  # as the steps gave them
     _checks: dict[str, Any] = field(default_factory=dict)
     _replicates: bytes = b""  # The content of bootstrap.jsonl.
     _request: "Request"
@@ -34,6 +36,21 @@ class Parts:
     @property
     def posterior(self) -> "Posterior | None":
         return next(iter(self.posteriors.values()), None)
+
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        """Beside an answer over all graphs, the faults of the best one matter little."""
+        if self.graph_posterior is None or self._request.settings.start is not None:
+            return worst_first(self._findings)
+        lesser: Severity = "note" if self._request.migrations is None else "minor"
+        return worst_first(
+            each._replace(severity=lesser) if each.kind == BEST_GRAPH else each
+            for each in self._findings
+        )
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return warnings_of(self.findings)
 
 
 def named_candidates(fits: "tuple[Fit, ...]") -> "dict[str, Fit]":

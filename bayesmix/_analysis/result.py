@@ -9,6 +9,7 @@ from bayesmix._analysis.summary import notes, summarise
 from bayesmix._support.errors import warn
 from bayesmix._support.files import StrPath
 from bayesmix._support.tables import html_card
+from bayesmix._values.findings import warnings_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -38,8 +39,10 @@ class Analysis(Parts):
     summary_posterior : Posterior or None
         That of its summary graph, ``graph_posterior.fit``.
     seed : int
+    findings : tuple of Finding
+        What needs care, from the data and from every step, the worst first.
     warnings : tuple of str
-        Those of the data and of every step.
+        The findings that are more than notes, as text.
     """
 
     @property
@@ -61,11 +64,14 @@ class Analysis(Parts):
         The results of an earlier run there are replaced, all together or not at all. No other
         file is touched.
         """
-        warn(write_results(self, folder))
+        warn(warnings_of(write_results(self, folder)))
 
     def __repr__(self) -> str:
         return f"<Analysis: {self.fit._headline}>"
 
     def _repr_html_(self) -> str:
+        if self.graph_posterior is not None and self._request.settings.start is None:
+            events = self.graph_posterior._event_lines
+            return html_card("Analysis, over all graphs", None, (*events, *self.warnings))
         table = self.migrations.filter(_SHOWN)
         return html_card(f"Analysis: {self.fit._headline}", table, (*notes(self), *self.warnings))

@@ -10,6 +10,7 @@ from bayesmix._analysis.replicates import UNFINISHED, store_of, support_for
 from bayesmix._analysis.request import Request
 from bayesmix._analysis.result import Analysis
 from bayesmix._analysis.work import Work, check_unfinished, keeping
+from bayesmix._blocks.doubts import causes
 from bayesmix._checks.summary import summarise_checks
 from bayesmix._compare.choice import MigrationChoice, choose_number
 from bayesmix._compare.comparison import Comparison, compare_graphs
@@ -18,7 +19,7 @@ from bayesmix._compare.scores import FEWEST_BLOCKS, block_count
 from bayesmix._compare.store import resumed_seed
 from bayesmix._fit.result import Fit, fit_graph
 from bayesmix._posterior.cautions import likelihood_warnings
-from bayesmix._search.api import search_graphs
+from bayesmix._search.api import NO_OUTGROUP, search_graphs
 from bayesmix._search.climber import TIE
 from bayesmix._search.equivalents import with_equivalents
 from bayesmix._search.result import Search
@@ -27,6 +28,7 @@ from bayesmix._support.progress import stage
 from bayesmix._support.seeds import resolve_seed
 from bayesmix._support.tasks import check_workers
 from bayesmix._values.data import Data
+from bayesmix._values.findings import BEST_GRAPH, Finding, Severity, findings_from
 
 if TYPE_CHECKING:
     from bayesmix._posterior.result import Posterior
@@ -76,15 +78,29 @@ def _search(data: Data, request: Request, seed: int) -> tuple[Search, Analysis]:
         search = search_graphs(data, request.settings, wanted or 0, seed, request.jobs)
     else:
         search, searched = _kept_graph(data, request, seed, wanted), False
-    steps = (data, request, request.pruning, choice, search, search.best)
+    given = (*request.warnings, *(request.pruning.warnings if request.pruning else ()))
+    of_best = (*(choice.warnings if choice else ()), *search.warnings, *search.best.warnings)
+    findings = [
+        *_data_findings(data),
+        *findings_from(given, "given graph"),
+        *findings_from((text for text in of_best if text == NO_OUTGROUP), "root"),
+        *findings_from((text for text in of_best if text != NO_OUTGROUP), BEST_GRAPH),
+    ]
     return search, Analysis(
         fit=search.best,
         search=search if searched else None,
         choice=choice,
         seed=seed,
-        warnings=tuple(text for step in steps if step is not None for text in step.warnings),
+        _findings=tuple(findings),
         _request=request,
     )
+
+
+def _data_findings(data: Data) -> Iterator[Finding]:
+    """Those with a remedy are serious where the data have a fault that can make a false result."""
+    severity: Severity = "serious" if causes(data) else "caution"
+    for each in findings_from(data.warnings, "data"):
+        yield each._replace(severity=severity if each.remedy else "caution")
 
 
 def _choose(data: Data, request: Request, seed: int) -> MigrationChoice | None:
@@ -118,13 +134,13 @@ def _kept_graph(data: Data, request: Request, seed: int, wanted: int | None) -> 
 def _check(work: Work, fit: Fit) -> None:
     if fit.data.n_blocks:
         checks, misfit = summarise_checks(fit)
-        work.add(misfit, _checks=checks)
+        work.add(findings_from(misfit, BEST_GRAPH), _checks=checks)
 
 
 def _compare(work: Work, data: Data, candidates: Mapping[str, Fit]) -> None:
     if len(candidates) > 1 and data.n_blocks >= FEWEST_BLOCKS:
         comparison = compare_graphs(data, candidates, searched=True)
-        work.add(_comparison_warnings(comparison), comparison=comparison)
+        work.add(findings_from(_comparison_warnings(comparison), BEST_GRAPH), comparison=comparison)
 
 
 def _bootstrap(work: Work, search: Search, request: Request) -> None:
@@ -133,7 +149,9 @@ def _bootstrap(work: Work, search: Search, request: Request) -> None:
         store = work.resumable(UNFINISHED)
         support = support_for(search, request, store)
         replicates = store.read_bytes() if store else b""
-        work.add(support.warnings, support=support, _replicates=replicates)
+        work.add(
+            findings_from(support.warnings, "bootstrap"), support=support, _replicates=replicates
+        )
 
 
 def _sample(work: Work, candidates: Mapping[str, Fit], request: Request) -> None:
@@ -148,7 +166,10 @@ def _sample(work: Work, candidates: Mapping[str, Fit], request: Request) -> None
             before = work.analysis
             posterior = sample_posterior(fit, request.sampling, before.seed, request.jobs)
             warnings = _posterior_warnings(name, posterior, before)
-            work.add(warnings, posteriors={**before.posteriors, name: posterior})
+            work.add(
+                findings_from(warnings, BEST_GRAPH),
+                posteriors={**before.posteriors, name: posterior},
+            )
             advance(1)
 
 
@@ -165,7 +186,7 @@ def _sample_summary_graph(work: Work, request: Request) -> None:
             return
     posterior = sample_posterior(fit, request.sampling, before.seed, request.jobs)
     warnings = (f"For the summary graph: {text}" for text in posterior._convergence_warnings)
-    work.add(warnings, summary_posterior=posterior)
+    work.add(findings_from(warnings, "summary graph", "minor"), summary_posterior=posterior)
 
 
 def _is_same(first: Fit, second: Fit) -> bool:

@@ -1,7 +1,7 @@
 """The content of summary.json. Without a posterior it needs no pandas."""
 
 import platform
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
@@ -9,6 +9,7 @@ from bayesmix._analysis.parts import Parts, named_candidates
 from bayesmix._fit.result import Fit
 from bayesmix._search.result import Search
 from bayesmix._support.folders import FORMAT_VERSION, plain
+from bayesmix._values.findings import Finding, warnings_of, worst_first
 from bayesmix._values.graph import Migration
 from bayesmix._version import __version__
 
@@ -28,8 +29,7 @@ def summarise(parts: Parts) -> dict[str, Any]:
         "n_snps": data.n_snps,
         "n_blocks": data.n_blocks,
         **_graph_entry(fit, parts.posterior),
-        "warnings": parts.warnings,
-        "notes": list(notes(parts)),
+        **finding_entries(parts, parts.findings),
         "drifts": _drift_rows(fit, parts.posterior),
         "checks": parts._checks,
         **_optional_entries(parts),
@@ -41,6 +41,15 @@ def summarise(parts: Parts) -> dict[str, Any]:
         for row, extra in zip(summary["migrations"], parts.support._migration_rows, strict=True):
             row.update(extra)
     return dict(plain(summary))
+
+
+def finding_entries(parts: Parts, findings: Iterable[Finding]) -> dict[str, list[Any]]:
+    findings = worst_first(findings)
+    return {
+        "findings": [each._asdict() for each in findings],
+        "warnings": list(warnings_of(findings)),
+        "notes": [*notes(parts), *(str(each) for each in findings if each.severity == "note")],
+    }
 
 
 def notes(parts: Parts) -> Iterator[str]:
@@ -75,6 +84,11 @@ def _optional_entries(parts: Parts) -> dict[str, Any]:
         entries["graph_posterior"] = found._summary()
         conditional = _graph_entry(found.fit, parts.summary_posterior)
         entries["graph_posterior"]["summary_graph"]["conditional"] = conditional
+        if parts.support is not None:
+            for row, event in zip(
+                entries["graph_posterior"]["events"], found._answers.events, strict=True
+            ):
+                row["support"] = parts.support._share_with(event.alternatives)
     if parts.support is not None:
         entries["bootstrap"] = parts.support._summary()
         del entries["bootstrap"]["resumed"]

@@ -14,6 +14,7 @@ from bayesmix._analysis.output import RECORD, write_results, write_unfinished
 from bayesmix._analysis.result import Analysis
 from bayesmix._support.files import StrPath, guarding_inputs
 from bayesmix._support.folders import discard, refuse_recorded_inputs
+from bayesmix._values.findings import Finding
 
 UNFINISHED = "unfinished"
 
@@ -36,10 +37,10 @@ class Work:
     def analysis(self) -> Analysis:
         return self._states[-1]
 
-    def add(self, warnings: Iterable[str] = (), **parts: Any) -> None:
-        """Set these fields of the analysis, and add to its warnings."""
-        warnings = (*self.analysis.warnings, *warnings)
-        self._states.append(replace(self.analysis, warnings=warnings, **parts))
+    def add(self, findings: Iterable[Finding] = (), **parts: Any) -> None:
+        """Set these fields of the analysis, and add to its findings."""
+        findings = (*self.analysis._findings, *findings)
+        self._states.append(replace(self.analysis, _findings=findings, **parts))
 
     def checkpoint(self) -> None:
         """Save what has finished now, in case the process crashes or is killed outright."""

@@ -10,7 +10,7 @@ import click
 from bayesmix._cli.data_options import data_options
 from bayesmix._cli.options import output_option, quiet_option, root_option, scheduler_option
 from bayesmix._cli.terminal import print_table, print_warnings, say
-from bayesmix._report.words import counted
+from bayesmix._support.words import counted
 
 if TYPE_CHECKING:
     from bayesmix._blocks.options import Options

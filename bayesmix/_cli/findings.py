@@ -5,6 +5,8 @@ from typing import Any
 
 from bayesmix._cli.placements import print_placements
 from bayesmix._cli.terminal import print_table, print_warnings, say
+from bayesmix._support.words import counted
+from bayesmix._values.findings import Finding
 from bayesmix._values.labels import group_label
 
 Entry = dict[str, Any]
@@ -16,7 +18,6 @@ _FLAGS = {
     "straddles_half": "may be the larger share",
 }
 _SPELLED_OUT = 10
-_MOST_CLAIMS, _MOST_GROUPS = 8, 4  # so that the findings fit on a screen
 _WEIGHT = "A weight is the share of the recipient's ancestry that came from the donor's lineage."
 _RIVALS_IN_FULL = 3
 _FAVOURED = "The scores favour graphs that were searched for on the same data, as these were."
@@ -24,63 +25,54 @@ _FAVOURED = "The scores favour graphs that were searched for on the same data, a
 
 def print_findings(summary: Entry, folder: str) -> None:
     say()
+    findings, more = [Finding(**entry) for entry in summary["findings"]], 0
     if "graph_posterior" in summary:
-        _print_claims(summary)
+        findings, more = _print_answer(summary)
     else:
         _print_one_graph(summary)
     say()
-    print_warnings(summary["warnings"])
+    print_warnings(str(each) for each in findings if each.severity != "note")
+    for note in (each for each in findings if each.severity == "note"):
+        say(f"Note: {note}")
+    if more:
+        say(f"The report has {counted(more, 'lesser warning')} too.")
     first = Path(folder, "report.html" if "diagnostics" in summary else "figures/graph.svg")
     say(f"The results are in {folder} (seed {summary['seed']}). Open {first} first.")
 
 
-def _print_claims(summary: Entry) -> None:
-    """What holds over all graphs, and then only a few lines on the best one."""
-    from bayesmix._report.claims import POSSIBLE, chance, claim_findings
+def _print_answer(summary: Entry) -> tuple[list[Finding], int]:
+    """What holds over all graphs; the best one gets a line. Returns the things to do."""
+    from bayesmix._report.claims import answer, things_to_do
 
-    found = summary["graph_posterior"]
-    for lead, text, _ in claim_findings(summary):
-        say(f"{lead} {text}".strip())
-    if rows := [row for row in found["migrations"] if row["probability"] > POSSIBLE]:
-        say()
-        cells = [
-            [
-                *(group_label(row[end]) for end in ("source", "target")),
-                chance(row["probability"], found["converged"]),
-                f"{row['mean']:.3f}",
-                _interval(row["lower"], row["upper"]),
-            ]
-            for row in rows[:_MOST_CLAIMS]
-        ]
-        print_table(["Donor", "Recipient", "Probability", "Weight", "95% interval"], cells)
-        say()
-        _print_groups(rows[:_MOST_CLAIMS], _MOST_GROUPS)
-        more = f" {len(rows) - _MOST_CLAIMS} more are above {POSSIBLE:.0%}." * (
-            len(rows) > len(cells)
-        )
-        say(f"{_WEIGHT}{more} All claims are in probabilities.tsv.")
+    for lead, text, _ in answer(summary):
+        say(f"{lead} {text}")
+    say("Sure means above 90%, over all graphs. Shares have 95% intervals. See events.tsv.")
     say()
-    _print_headline(summary)
-    if 0 < len(summary["migrations"]) <= _MOST_CLAIMS // 2:
-        say("If that one graph is right:")
-        _print_migrations(summary["migrations"])
-    graphs = summary.get("comparison", {}).get("graphs", ())
-    if tied := [row for row in graphs if row["tied"] and row["name"] != "candidate 1"]:
-        say(f"Graphs tied with it on held-out blocks: {len(tied)}. The report shows them.")
-    print_placements(summary.get("placements", ()))
-    if "bootstrap" in summary:
-        say(_support_sentence(summary))
+    if summary["settings"]["graph_given"]:
+        _print_one_graph(summary)
+    else:
+        count = counted(summary["n_migrations"], "migration")
+        chosen = "held-out blocks chose" if "choice" in summary else "as asked, it has"
+        which = (
+            "tree"
+            if summary["settings"]["migrations"] is None and not summary["n_migrations"]
+            else "single graph"
+        )
+        number = f"; {chosen} {count}" * (which != "tree")
+        say(
+            f"graph.tsv is only the best {which} (ln L = {summary['log_likelihood']:.2f}{number}). "
+            "Publish the answer above."
+        )
+        if "bootstrap" in summary:
+            say(_support_sentence(summary))
+    return things_to_do(summary)
 
 
-def _print_headline(summary: Entry) -> None:
+def _print_one_graph(summary: Entry) -> None:
     if "choice" in summary:
         tried = summary["choice"]["scores"][-1]["migrations"]
         say(f"Held-out blocks chose m = {summary['choice']['chosen']}, of up to {tried} tried.")
     say(_headline(summary))
-
-
-def _print_one_graph(summary: Entry) -> None:
-    _print_headline(summary)
     if summary["migrations"]:
         say()
         _print_migrations(summary["migrations"])
@@ -157,15 +149,15 @@ def _support_sentence(summary: Entry) -> str:
     )
 
 
-def _print_groups(rows: list[Entry], most: int | None = None) -> None:
+def _print_groups(rows: list[Entry]) -> None:
     """Explain the names in the table that are not lists of populations."""
     groups = dict.fromkeys(tuple(row[end]) for row in rows for end in ("source", "target"))
-    for group in [each for each in groups if group_label(each) != "+".join(each)][:most]:
+    for group in [each for each in groups if group_label(each) != "+".join(each)]:
         if not group:
             say(f"  {group_label(group)}: a lineage that lives on only through its migrations")
         elif len(group) <= _SPELLED_OUT:
             say(f"  {group_label(group)}: {', '.join(group)}")
-        elif most is None:
+        else:
             say(f"  {group_label(group)}: see migrations.tsv")
 
 

@@ -1,30 +1,23 @@
-"""Clades and migrations in a form that can be matched between graphs.
+"""Matching the claims of one fitted graph with those of another.
 
-Data say nothing of where the root is, so a group of populations stands for the split between it
-and the rest. Among graphs with one outgroup, this only makes the root's two branches one.
+The claims are those of `_values.claims`. But these graphs may be rooted differently, and data say
+nothing of where the root is, so here a group stands for the split between it and the rest.
 """
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from bayesmix._fit.result import NEGLIGIBLE_WEIGHT
+from bayesmix._values.claims import Admixture, Group, Lineages
 from bayesmix._values.graph import Graph, Migration
-
-Group = frozenset[str]
-Split = frozenset[Group]
 
 
 class Flow(NamedTuple):
-    """A migration. ``source`` is the branch that it leaves, and whether it does so by way of an
-    unsampled lineage that feeds only migrations.
+    """``ends`` are the split of the source's branch, and the target."""
 
-    ``donors`` are the relatives of its two parents, the migration's first, each as a split of
-    the populations outside the target.
-    """
-
-    source: tuple[Split, bool]
-    target: Group
-    donors: tuple[Split, Split]
+    ends: tuple[Group, Group]
+    admixture: Admixture
     migration: Migration
 
     @property
@@ -43,27 +36,39 @@ class Match(NamedTuple):
 class Features:
     """What a fitted graph asserts. A branch of no length and an edge of no weight assert nothing.
 
-    ``flows`` is keyed by position in ``graph.migrations``.
+    ``splits`` says how much each counts. ``flows`` is keyed by position in ``graph.migrations``.
     """
 
-    populations: Group
-    splits: frozenset[Split]
+    populations: tuple[str, ...]
+    splits: dict[Group, float]
     flows: dict[int, Flow]
 
     @classmethod
     def of(cls, graph: Graph, least_weight: float = NEGLIGIBLE_WEIGHT) -> "Features":
-        everyone = frozenset(graph.populations)
-        flows = {
-            k: _flow(graph, migration)
-            for k, migration in enumerate(graph.migrations)
-            if migration.weight is None or migration.weight >= least_weight
-        }
-        groups = [graph._below[e.child] for e in graph.edges if _has_length(graph, e.child)]
-        groups += [flow.migration.target for flow in flows.values()]
-        return cls(everyone, frozenset(_split(frozenset(g), everyone) for g in groups), flows)
+        (lineages, number), n = Lineages.of(graph), len(graph.populations)
+        claims, flows = lineages.claims(), {}
+        admixtures = {each.node: each for each in claims.admixtures}
+        for k, migration in enumerate(graph.migrations):
+            if migration.weight is None or migration.weight >= least_weight:
+                each = admixtures[number[migration.child]]
+                flows[k] = Flow((_split(each.source, n), each.target), each, migration)
+        feet = {number[e.child] for e in graph.edges if e.drift != 0} - lineages.minor.keys()
+        shown = [lineages.below[v] for v in feet] + [flow.ends[1] for flow in flows.values()]
+        hidden = {_split(g, n) for g in lineages.below} - {_split(g, n) for g in shown}
+        tips = dict.fromkeys((1 << k for k in range(n)), 1.0)
+        counts = sorted({**tips, **claims.clades}.items(), key=lambda item: item[1])
+        splits = {_split(g, n): count for g, count in counts if _split(g, n) not in hidden}
+        return cls(graph.populations, splits, flows)
 
-    def has_clade(self, clade: tuple[str, ...]) -> bool:
-        return _split(frozenset(clade), self.populations) in self.splits
+    def count(self, clade: tuple[str, ...]) -> float:
+        """1 if the graph has this clade, and less if that turns on a mixture of three."""
+        group = sum(1 << self.populations.index(name) for name in clade)
+        return self.splits.get(_split(group, len(self.populations)), 0.0)
+
+    def has_any(self, migrations: Collection[tuple[Group, Group]]) -> bool:
+        """By either of an admixture's parents."""
+        admixtures = (flow.admixture for flow in self.flows.values())
+        return any((parent, a.target) in migrations for a in admixtures for parent in a[:2])
 
     def matches(self, other: "Features") -> dict[int, Match]:
         """Where each of these migrations is in ``other``; none there is used twice.
@@ -71,14 +76,14 @@ class Features:
         A migration matches one with the same source and target. It also matches the same
         admixture with its two parents exchanged, which is a weight that has crossed 0.5.
         """
-        pairs = []
+        pairs, n = [], len(self.populations)
         for k, ours in self.flows.items():
+            parents = [_split(group, n) for group in ours.admixture[:2]]
             for j, theirs in other.flows.items():
-                if ours.target != theirs.target:
-                    continue
-                if ours.source == theirs.source:
+                exchanged = [_split(group, n) for group in theirs.admixture[1::-1]]
+                if ours.ends == theirs.ends:
                     pairs.append((False, abs(ours.weight - theirs.weight), k, j))
-                elif ours.donors == theirs.donors[::-1]:
+                elif ours.ends[1] == theirs.ends[1] and parents == exchanged:
                     pairs.append((True, 0.0, k, j))
         found: dict[int, Match] = {}
         for flipped, _, k, j in sorted(pairs):
@@ -111,45 +116,15 @@ class Features:
         return weights
 
 
-def _has_length(graph: Graph, node: str) -> bool:
-    main, *migration = graph._into[node]
-    return not migration and (main.drift is None or main.drift > 0)
-
-
-def _split(group: Group, everyone: Group) -> Split:
-    return frozenset((group, everyone - group))
-
-
-def _flow(graph: Graph, migration: Migration) -> Flow:
-    target = frozenset(migration.target)
-    main = graph._into[migration.child][0].parent
-    source = _branch(graph, migration.parent, frozenset()), not migration.source
-    return Flow(
-        source,
-        target,
-        (_branch(graph, migration.parent, target), _branch(graph, main, target)),
-        migration,
-    )
-
-
-def _branch(graph: Graph, node: str, ignored: Group) -> Split:
-    """The split made by the branch that holds ``node``, in the tree without ``ignored``."""
-    everyone = frozenset(graph.populations) - ignored
-    while not everyone.intersection(graph._below[node]) and node != graph.root:
-        node = graph._into[node][0].parent
-    group = everyone.intersection(graph._below[node])
-    if group == everyone:
-        # Above the first fork, a node lies on the branch between that fork's sides.
-        groups = (everyone.intersection(graph._below[v]) for v in graph._nodes)
-        smaller = (g for g in groups if g != everyone)
-        group = max(smaller, key=lambda g: (len(g), sorted(g)), default=group)
-    return _split(group, everyone)
+def _split(group: Group, n: int) -> Group:
+    """The side that lacks the last population."""
+    return min(group, group ^ ((1 << n) - 1))
 
 
 def _nearness(a: Flow, b: Flow) -> float:
-    sources = _overlap(frozenset(a.migration.source), frozenset(b.migration.source))
-    return 1 + sources if a.target == b.target else sources * _overlap(a.target, b.target)
+    sources = _overlap(a.admixture.source, b.admixture.source)
+    return 1 + sources if a.ends[1] == b.ends[1] else sources * _overlap(a.ends[1], b.ends[1])
 
 
 def _overlap(a: Group, b: Group) -> float:
-    return len(a & b) / max(len(a | b), 1)
+    return (a & b).bit_count() / (a | b).bit_count()

@@ -9,6 +9,7 @@ import numpy as np
 
 from bayesmix._compare.features import Features, Match
 from bayesmix._fit.result import Fit
+from bayesmix._values.claims import SURE
 
 INTERVAL = (0.025, 0.975)
 
@@ -26,7 +27,7 @@ class Shared:
     @cached_property
     def clades(self) -> tuple[tuple[str, ...], ...]:
         clades = self.fits[0].graph.clades
-        return tuple(c for c in clades if all(each.has_clade(c) for each in self._features))
+        return tuple(c for c in clades if all(each.count(c) > SURE for each in self._features))
 
     def migrations(self, draws: Sequence[np.ndarray] = ()) -> list[dict[str, Any]]:
         """A row for each shared migration. ``draws`` holds each fit's posterior weights."""

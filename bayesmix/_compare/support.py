@@ -1,6 +1,7 @@
 """How often the features of a graph recur in searches on resampled blocks."""
 
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -12,6 +13,7 @@ from bayesmix._compare.frames import frame
 from bayesmix._compare.shared import INTERVAL
 from bayesmix._graph_files.newick_writer import to_newick
 from bayesmix._support.tables import html_card
+from bayesmix._values.claims import Migration
 from bayesmix._values.graph import Graph
 from bayesmix._values.labels import group_label, migration_label, numbered_repeats
 
@@ -100,7 +102,7 @@ class Support:
     @cached_property
     def _clade_support(self) -> dict[tuple[str, ...], float]:
         return {
-            clade: sum(each.has_clade(clade) for each in self._features) / self.replicates
+            clade: sum(each.count(clade) for each in self._features) / self.replicates
             for clade in self.graph.clades
         }
 
@@ -129,13 +131,17 @@ class Support:
         seen: dict[object, list[Flow]] = {}
         for each in self._features:
             taken = {match.position for match in self._own.matches(each).values()}
-            others = {flow[:2]: flow for k, flow in each.flows.items() if k not in taken}
+            others = {flow.ends: flow for k, flow in each.flows.items() if k not in taken}
             for ends, flow in others.items():
                 seen.setdefault(ends, []).append(flow)
         least = _RAREST_ALTERNATIVE * self.replicates
         common = sorted((f for f in seen.values() if len(f) >= least), key=len, reverse=True)
         labels = numbered_repeats(migration_label(*flows[0].migration[:2]) for flows in common)
         return [self._row(label, f[0], len(f)) for label, f in zip(labels, common, strict=True)]
+
+    def _share_with(self, migrations: Collection[Migration]) -> float:
+        """The share of replicates that have any of these, such as an event's alternatives."""
+        return sum(each.has_any(migrations) for each in self._features) / self.replicates
 
     def _row(self, label: str, flow: Flow, count: int) -> dict[str, Any]:
         return {

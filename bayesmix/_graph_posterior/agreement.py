@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesmix._graph_posterior.claims import Claims, probabilities
+from bayesmix._values.claims import Claims, probabilities
 
 AGREE = 0.1
 # Two chains can also agree by chance, so each must be steady: this bounds the Monte Carlo error.

@@ -1,15 +1,28 @@
-"""From draws to the probability of each claim, and the one draw that sums them up."""
+"""From draws to the probability of each claim and event, and the one draw that sums them up."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from bayesmix._graph_posterior import claims as said
-from bayesmix._graph_posterior.claims import ADMIXED, CLADE, COUNT, MIGRATION, Claim, Claims, Group
+from bayesmix._graph_posterior.noise import LearntNoise
 from bayesmix._graph_posterior.sampler import Sample
-from bayesmix._search.state import State
+from bayesmix._graph_posterior.sentences import Wording
+from bayesmix._graph_posterior.signals import Signals
+from bayesmix._values import claims as said
+from bayesmix._values.claims import (
+    ADMIXED,
+    CLADE,
+    MIGRATION,
+    SURE,
+    Claim,
+    Claims,
+    Event,
+    Group,
+    Lineages,
+)
 from bayesmix._values.graph import Graph
 from bayesmix._values.labels import group_label, migration_label
 
@@ -22,29 +35,24 @@ class Answers:
     """Each row also says how far the chains differ on it, and whether they converged at all."""
 
     def __init__(
-        self, chains: Sequence[Sequence[Sample]], populations: Sequence[str], converged: bool
+        self,
+        chains: Sequence[Sequence[Sample]],
+        populations: Sequence[str],
+        outgroup: Group,
+        noise: LearntNoise,
+        converged: bool,
     ) -> None:
-        self._populations, self._converged = populations, converged
-        self._samples = [sample for chain in chains for sample in chain]
-        self._turned = said.reversed_admixtures(sample.claims for sample in self._samples)
+        self._populations, self._outgroup, self._converged = populations, outgroup, converged
+        self.samples = [sample for chain in chains for sample in chain]
+        self._chains, self._claims = len(chains), [sample.claims for sample in self.samples]
+        self._turned = said.reversed_admixtures(self._claims)
         self.by_chain = said.probabilities([[sample.claims for sample in c] for c in chains])
+        self.signals = Signals(self.samples, self._turned, noise)
+        self.events = said.events_of(self._claims, self.signals)
         self._weights: dict[Any, list[float]] = defaultdict(list)
-        for sample in self._samples:
-            for ends, weight in said.migrations_of(sample.claims, self._turned).items():
+        for claims in self._claims:
+            for ends, weight in said.migrations_of(claims, self._turned).items():
                 self._weights[ends].append(weight)
-        self._shares = {**self.by_chain, **self._into_unsampled(chains)}
-
-    def _into_unsampled(self, chains: Sequence[Sequence[Sample]]) -> dict[Claim, list[float]]:
-        """Edges into unsampled lineages are no claims about the samples, but may be drawn."""
-        shares: dict[Claim, list[float]] = defaultdict(lambda: [0.0] * len(chains))
-        for k, chain in enumerate(chains):
-            for sample in chain:
-                edges = {a.source: a.weight for a in sample.claims.admixtures if not a.target}
-                shares[ADMIXED, 0][k] += bool(edges) / len(chain)
-                for source, weight in edges.items():
-                    shares[MIGRATION, (source, 0)][k] += 1 / len(chain)
-                    self._weights[source, 0].append(weight)
-        return shares
 
     def rows(self, kind: str) -> list[Row]:
         """The claims of one kind, the most probable first."""
@@ -52,40 +60,52 @@ class Answers:
         listed = (row for row in rows if row["probability"] >= LEAST_LISTED)
         return sorted(listed, key=lambda row: -row["probability"])
 
+    def event_rows(self) -> list[Row]:
+        clades = (g for kind, g in self.by_chain if kind == CLADE and self.chance((kind, g)) > 0.5)
+        wording = Wording(self.names, self._claims, clades, self._outgroup)  # type: ignore[arg-type]
+        return [self._event_row(k, event, wording) for k, event in enumerate(self.events)]
+
     def counts(self) -> list[float]:
-        counts = np.bincount([len(sample.claims.admixtures) for sample in self._samples])
+        counts = np.bincount([len(claims.admixtures) for claims in self._claims])
         return (counts / counts.sum()).tolist()
 
     def chance(self, claim: Claim) -> float:
-        return float(np.mean(self._shares.get(claim, 0.0)))
+        return float(np.mean(self.by_chain.get(claim, 0.0)))
 
-    def central(self) -> State:
-        """The draw whose claims are nearest to their probabilities, in squared error."""
+    @cached_property
+    def central(self) -> int:
+        """Of the draws with most sure events, the nearest to the probabilities."""
         costs = {claim: 1 - 2 * self.chance(claim) for claim in self.by_chain}
+        sure = [event for event in self.events if event.probability > SURE]
 
-        def loss(sample: Sample) -> tuple[float, float]:
-            total = sum(costs[claim] for claim in said.listed(sample.claims, self._turned))
-            return round(total, 9), -sample.log_likelihood
+        def loss(place: int) -> tuple[float, ...]:
+            claims = said.listed(self._claims[place], self._turned)
+            total = sum(costs[claim] * count for claim, count in claims.items())
+            total += sum(1 - 2 * e.probability for e in self.events if place in e.drawn)
+            lacking = sum(place not in event.drawn for event in sure)
+            return lacking, round(total, 9), -self.samples[place].log_likelihood
 
-        return min(self._samples, key=loss).state
+        return min(range(len(self.samples)), key=loss)
 
     def of_graph(self, graph: Graph) -> tuple[list[Row], list[Row]]:
-        """A row for each of a graph's clades, and for each of its migrations, in their order."""
-        state = State.of(graph, self._populations)
-        found = said.claims_of(state, len(self._populations))
+        """A row for each clade and each migration of the central draw, which has been refitted."""
+        lineages, number = Lineages.of(graph)
+        own = {each.node: each for each in lineages.claims().admixtures}
+        names = self.samples[self.central].state.names(self._populations)
+        events = {
+            names[event.drawn[self.central].node]: event_tag(k)
+            for k, event in enumerate(self.events)
+            if self.central in event.drawn
+        }
         migrations = []
         for migration in graph.migrations:
-            target = self._group(migration.target)
-            own = min(
-                (each for each in found.admixtures if each.target == target),
-                key=lambda each: abs(each.weight - (migration.weight or 0)),
-            )
-            turned = bool(target) and own[:3] in self._turned
-            row = self._row((MIGRATION, (own.other if turned else own.source, target)))
-            if turned and row["mean"] is not None:
+            each = own[number[migration.child]]
+            row = self._row((MIGRATION, (said.named(each, self._turned).source, each.target)))
+            if each[:3] in self._turned and row["mean"] is not None:
                 row.update(mean=1 - row["mean"], lower=1 - row["upper"], upper=1 - row["lower"])
             row |= {"label": migration.label, "source": migration.source}
-            migrations.append(row | {"target_admixed": self.chance((ADMIXED, target))})
+            row |= {"target": migration.target, "event": events.get(migration.child)}
+            migrations.append(row | {"target_admixed": self.chance((ADMIXED, each.target))})
         return [self._row((CLADE, self._group(clade))) for clade in graph.clades], migrations
 
     def names(self, group: Group) -> tuple[str, ...]:
@@ -95,7 +115,7 @@ class Answers:
         """The probability that a migration runs from population i's side into j or its ancestor."""
         n = len(self._populations)
         total = np.zeros((n, n))
-        sets = Counter(frozenset(said.migrations_of(s.claims, self._turned)) for s in self._samples)
+        sets = Counter(frozenset(said.migrations_of(each, self._turned)) for each in self._claims)
         for migrations, count in sets.items():
             has = np.zeros((n, n), bool)
             for source, target in migrations:
@@ -104,28 +124,47 @@ class Answers:
                 )
                 has |= np.outer(donors, recipients) > 0
             total += has * count
-        return total / len(self._samples)
+        return total / len(self.samples)
 
     def _group(self, names: Iterable[str]) -> Group:
         return sum(1 << self._populations.index(name) for name in names)
 
+    def _ends(self, migration: said.Migration) -> Row:
+        source, target = map(self.names, migration)
+        return {"label": migration_label(source, target), "source": source, "target": target}
+
     def _row(self, claim: Claim) -> Row:
-        kind, what = claim
-        row: Row
+        chance, what = {"probability": self.chance(claim)}, claim[1]
         if isinstance(what, tuple):
-            source, target = map(self.names, what)
-            row = {"label": migration_label(source, target), "source": source, "target": target}
+            row = self._ends(what) | chance | _interval(self._weights.get(what, ()))
         else:
-            assert kind != COUNT
-            row = {"label": group_label(self.names(what)), "populations": self.names(what)}
-        row["probability"] = self.chance(claim)
-        if isinstance(what, tuple):
-            row |= dict.fromkeys(("mean", "lower", "upper"))
-            if weights := self._weights.get(what):
-                lower, upper = np.quantile(weights, [0.025, 0.975]).tolist()
-                row.update(mean=float(np.mean(weights)), lower=lower, upper=upper)
-        apart = float(np.ptp(self._shares.get(claim, 0.0)))
+            row = {"label": group_label(self.names(what)), "populations": self.names(what)} | chance
+        apart = float(np.ptp(self.by_chain.get(claim, 0.0)))
         return row | {"disagreement": apart, "converged": self._converged}
+
+    def _event_row(self, number: int, event: Event, wording: Wording) -> Row:
+        length = len(self.samples) // self._chains
+        by_chain = np.bincount([place // length for place in event.drawn], minlength=self._chains)
+        return {
+            "label": event_tag(number),
+            "probability": event.probability,
+            "sentence": wording.sentence(event),
+            "alternatives": [
+                self._ends(migration) | {"probability": chance}
+                for migration, chance in event.alternatives.items()
+            ],
+            "recipients": [
+                {"populations": self.names(target), "probability": chance}
+                | _interval([each.share for each in event.drawn.values() if each.target == target])
+                for target, chance in event.shares(lambda each: each.target).items()
+            ],
+            "disagreement": float(np.ptp(by_chain) / length),
+            "converged": self._converged,
+        }
+
+
+def event_tag(number: int) -> str:
+    return f"E{number + 1}"
 
 
 def commonest(claims: Sequence[Claims]) -> list[list[int]]:
@@ -134,3 +173,10 @@ def commonest(claims: Sequence[Claims]) -> list[list[int]]:
     for place, each in enumerate(claims):
         groups[frozenset(said.listed(each, turned))].append(place)
     return sorted(groups.values(), key=len, reverse=True)
+
+
+def _interval(weights: Sequence[float]) -> Row:
+    if not weights:
+        return dict.fromkeys(("mean", "lower", "upper"))
+    lower, upper = np.quantile(weights, [0.025, 0.975]).tolist()
+    return {"mean": float(np.mean(weights)), "lower": lower, "upper": upper}

@@ -12,7 +12,7 @@ from bayesmix._compare.scores import block_count
 from bayesmix._fit.design import Design
 from bayesmix._fit.result import fit_graph
 from bayesmix._graph_posterior.answers import Answers
-from bayesmix._graph_posterior.cautions import cautions, misfit
+from bayesmix._graph_posterior.cautions import about_chains, about_noise, judge_fit
 from bayesmix._graph_posterior.chain import Chain, start_at
 from bayesmix._graph_posterior.journal import Journal, stored_seed
 from bayesmix._graph_posterior.model import Model
@@ -21,7 +21,7 @@ from bayesmix._graph_posterior.options import ODDS, Options
 from bayesmix._graph_posterior.prior import limits_for, prior_for
 from bayesmix._graph_posterior.result import GraphPosterior
 from bayesmix._graph_posterior.rooting import outer_side
-from bayesmix._graph_posterior.sampler import Sampler
+from bayesmix._graph_posterior.sampler import Sampled, Sampler
 from bayesmix._graph_posterior.schedule import SCOUTS, Schedule
 from bayesmix._search.api import search_graphs
 from bayesmix._search.result import Search
@@ -33,6 +33,7 @@ from bayesmix._support.progress import showing_progress, stage
 from bayesmix._support.seeds import resolve_seed
 from bayesmix._support.tasks import check_workers
 from bayesmix._values.data import Data
+from bayesmix._values.findings import worst_first
 
 PURPOSE = "The posterior over graphs"
 
@@ -100,11 +101,16 @@ def sample_graphs(
     seed = resolve_seed(seed)
     with showing_progress(progress):
         if isinstance(data, Data):
-            wanted = len(data.populations) // 5 if migrations is None else migrations
+            wanted = starting_migrations(data) if migrations is None else migrations
             data = search_graphs(data, settings, wanted, seed, jobs)
         found = posterior_over_graphs(data, options, seed, jobs, scheduler, store)
     warn(found.warnings)
     return found
+
+
+def starting_migrations(data: Data) -> int:
+    """How many the search for starting graphs adds, unless the user says."""
+    return len(data.populations) // 5
 
 
 def check_data(data: Data) -> None:
@@ -132,23 +138,32 @@ def posterior_over_graphs(
         journal = Journal(store, seed, (model, starts, schedule))
         sampler = Sampler(model, noise, outgroup, schedule, seed, jobs, scheduler, journal, advance)
         sampled = sampler.sample(starts)
-    answers = Answers(sampled.chains, populations, sampled.agreement.within())
-    fit = fit_graph(data, answers.central().graph(populations), restarts=False)
-    checks = summarise_checks(fit)[0]
-    evidence = misfit(
-        [each for chain in sampled.chains for each in chain], sampled.noise.likelihood, checks
-    )
-    doubts = checks["doubts"]
+    return _answered(sampled, data, outgroup, options, seed)
+
+
+def _answered(
+    sampled: Sampled, data: Data, outgroup: int, options: Options, seed: int
+) -> GraphPosterior:
+    populations, noise = tuple(sorted(data.populations)), sampled.noise
+    with threadpool_limits(1):
+        answers = Answers(sampled.chains, populations, outgroup, noise, sampled.agreement.within())
+        central = answers.samples[answers.central].state
+        fit = fit_graph(data, central.graph(populations), restarts=False)
+        checks = summarise_checks(fit)[0]
+        verdict = judge_fit(answers, noise, fit, checks)
+    findings = [
+        *about_noise(noise, data.n_blocks),
+        *verdict.findings,
+        *about_chains(sampled.agreement, options.effort),
+    ]
     return GraphPosterior(
         fit=fit,
         seed=seed,
-        warnings=tuple(
-            cautions(sampled.agreement, options.effort, evidence, doubts, data.n_blocks)
-        ),
+        findings=worst_first(findings),
         _sampled=sampled,
         _answers=answers,
         _checks=checks,
-        _some_graph_fits=not evidence,
+        _some_graph_fits=verdict.some_graph_fits,
         _settings={"effort": options.effort, "migration_odds": options.odds},
     )
 

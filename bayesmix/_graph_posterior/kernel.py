@@ -13,7 +13,12 @@ from bayesmix._graph_posterior.jumps import MOST_ADDED, Patches, added_by, jump,
 from bayesmix._graph_posterior.model import Model
 from bayesmix._graph_posterior.moves import blind_move, is_possible, make
 from bayesmix._graph_posterior.pruning import prune
-from bayesmix._graph_posterior.scalars import excess_density, step_drifts, step_excess, step_tip_errors
+from bayesmix._graph_posterior.scalars import (
+    excess_density,
+    step_drifts,
+    step_excess,
+    step_tip_errors,
+)
 from bayesmix._graph_posterior.trial import Trial, exact_gain, rough_gain, set_reach, take_drifts
 from bayesmix._graph_posterior.walker import (
     Walker,

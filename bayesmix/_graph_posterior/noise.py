@@ -34,7 +34,7 @@ _FEWEST_GROUPS = 40
 
 # No variance goes below this: a direction in which no block varies may still have a small bias.
 _LEAST_VARIANCE = 0.3
-_MOST_AXES = 96
+_MOST_AXES = 160
 _NEGLIGIBLE = 0.05  # of an axis, in ln variance, as are the tolerances below
 _CHANCE = 0.2  # so small a departure from 1 is put down to chance
 _DECISIVE, _SHORT, _QUIETER, _NOISIER = 0.1, 0.2, 0.25, 0.45
@@ -51,7 +51,7 @@ def likelihood_of(
     covariance: np.ndarray, metric: Metric, axes: np.ndarray, variances: np.ndarray
 ) -> Likelihood:
     """For whitened noise with these variances along these orthonormal rows, and else of 1."""
-    leaves, seen = _leaves(metric), metric.whiten(covariance[None])[0]
+    leaves, seen = metric.leaves, metric.whiten(covariance[None])[0]
     gains = 1 / variances - 1
     weighed = seen + (axes @ seen * gains) @ axes
     plain, pull, *others = metric.matrices(np.vstack([seen, weighed, axes]))
@@ -149,6 +149,9 @@ class LearntNoise:
                     break
         return replace(noise, understated=float(understated))
 
+    def forgotten(self) -> "LearntNoise":
+        return replace(self, axes=self.axes[:0], variances=self.variances[:0])
+
     def polished(self, graphs: Iterable[State]) -> "LearntNoise":
         """With the variance made right along each weight, and each migration that the data favour.
 
@@ -225,7 +228,9 @@ class LearntNoise:
             held_out += ((fold @ np.linalg.eigh(scatter - fold.T @ fold)[1]) ** 2).sum(0)
         values, vectors = np.linalg.eigh(scatter)
         held_out = isotonic_regression(held_out).x
-        variances = _beyond_chance(np.maximum(values / (1 + np.sqrt(len(basis) / len(inside))), held_out), len(inside))
+        variances = _beyond_chance(
+            np.maximum(values / (1 + np.sqrt(len(basis) / len(inside))), held_out), len(inside)
+        )
         # If there are too many, overstated noise is the lesser fault.
         kept = np.argsort(-np.abs(np.log(variances)) * np.where(variances > 1, 1, 0.3))[:_MOST_AXES]
         return replace(self, axes=(basis.T @ vectors[:, kept]).T, variances=variances[kept])
@@ -252,12 +257,9 @@ class _Tangent:
 
     def __init__(self, noise: LearntNoise, graph: State) -> None:
         (parents, drift, weight), metric = graph[:3], noise.metric
-        size, n, admixed = len(drift), len(noise.covariance), graph.admixed()
-        links = np.zeros((size + 1, size))
-        for k, share in enumerate((1 - weight, weight)):
-            links[parents[:, k], np.arange(size)] += share
-        shares = np.linalg.inv(np.eye(size) - links[:size])
-        self._ancestry = a = shares[:, :n] @ _leaves(metric)
+        n, admixed = len(noise.covariance), graph.admixed()
+        shares = ancestry_shares(parents, weight)
+        self._ancestry = a = shares[:, :n] @ metric.leaves
         self._shared = shared = (shares.T * np.maximum(drift, 0)) @ a  # with the leaves
         self._noise, self._parents, self._weights = noise, parents, len(admixed)
         main, source = parents[admixed].T
@@ -337,8 +339,13 @@ def _mend(slopes: np.ndarray, scores: np.ndarray, k: int, gap: float) -> None:
     scores += np.outer(np.expm1(-gap) * (scores @ slopes[k]) / (scores[k] @ slopes[k]), scores[k])
 
 
-def _leaves(metric: Metric) -> np.ndarray:
-    return metric.transform.T - metric.transform.T.mean(0)
+def ancestry_shares(parents: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """(nodes, nodes): entry [u, v] is the share of v's ancestry that passes through u."""
+    size = len(weight)
+    links = np.zeros((size + 1, size))
+    for k, share in enumerate((1 - weight, weight)):
+        links[parents[:, k], np.arange(size)] += share
+    return np.linalg.inv(np.eye(size) - links[:size])
 
 
 def _shortlist(values: np.ndarray) -> np.ndarray:

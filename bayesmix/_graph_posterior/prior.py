@@ -13,7 +13,7 @@ from bayesmix._search.state import scramble
 
 # Where several pulses show, others are likely to lie just out of sight. A tree has no such excuse,
 # and must not pass off a lone migration as general misfit.
-_UNFITTING = (0.01, 0.1, 0.3, 0.5)
+_UNFITTING = (0.01, 0.1, 0.4, 0.7, 1.0)
 
 _MOST_MIGRATIONS = 40
 _LEAST_ROOM = 6

@@ -1,5 +1,6 @@
 """The posterior over graphs, as users hold it."""
 
+import copy
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,13 +12,14 @@ from bayesmix._fit.result import Fit
 from bayesmix._graph_files.newick_writer import to_newick
 from bayesmix._graph_posterior.agreement import AGREE
 from bayesmix._graph_posterior.answers import Answers, Row, commonest
-from bayesmix._graph_posterior.claims import ADMIXED, CLADE, MIGRATION, claims_of
 from bayesmix._graph_posterior.draws_file import write_draws
-from bayesmix._graph_posterior.sampler import Sample, Sampled
+from bayesmix._graph_posterior.sampler import Sample, Sampled, claims_of
 from bayesmix._search.state import State
 from bayesmix._support.errors import InputError, require_populations, warn
 from bayesmix._support.files import StrPath
 from bayesmix._support.tables import html_card
+from bayesmix._values.claims import ADMIXED, CLADE, MIGRATION, SURE
+from bayesmix._values.findings import Finding, warnings_of
 from bayesmix._values.graph import Graph
 from bayesmix._values.labels import numbered_repeats
 from bayesmix._values.pruning import Pruning
@@ -27,6 +29,7 @@ if TYPE_CHECKING:
 
 _LAST_COLUMNS = ["disagreement", "converged"]
 _GROUP_COLUMNS = ["populations", "probability", *_LAST_COLUMNS]
+_EVENT_COLUMNS = ["probability", "sentence", "alternatives", "recipients", *_LAST_COLUMNS]
 _MIGRATION_COLUMNS = ["source", "target", "probability", "mean", "lower", "upper", *_LAST_COLUMNS]
 
 
@@ -42,17 +45,34 @@ class GraphPosterior:
     fit : Fit
         The summary graph: the draw whose claims are nearest to their probabilities, refitted.
     seed : int
-    warnings : tuple of str
+    findings : tuple of Finding
+        What needs care, the worst first.
     """
 
     fit: Fit
     seed: int
-    warnings: tuple[str, ...]
+    findings: tuple[Finding, ...]
     _sampled: Sampled
     _answers: Answers
     _checks: dict[str, Any]
     _some_graph_fits: bool
     _settings: dict[str, float]
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The findings that are more than notes, as text."""
+        return warnings_of(self.findings)
+
+    @property
+    def events(self) -> "pd.DataFrame":
+        """Each episode of gene flow with a probability of 0.1 or more, the most probable first.
+
+        ``alternatives`` is the smallest set of migrations that holds 95% of it, and ``probability``
+        that one of them is in the graph. ``recipients`` has the probability of each, with the mean
+        and 95% interval of the share of its ancestry that came this way. Both are lists of
+        dictionaries. ``sentence`` says what is sure.
+        """
+        return _table(copy.deepcopy(self._event_rows), _EVENT_COLUMNS).rename_axis("event")
 
     @property
     def converged(self) -> bool:
@@ -135,6 +155,12 @@ class GraphPosterior:
         posterior = xr.Dataset(traces, {"chain": range(chains), "draw": range(draws)})
         return to_arviz({"posterior": posterior}, {"seed": self.seed})
 
+    def to_newick(self) -> str:
+        """The summary graph's tree of main edges, with each clade's probability as its label."""
+        rows = self._answers.of_graph(self.fit.graph)[0]
+        support = {row["populations"]: row["probability"] for row in rows}
+        return to_newick(self.fit.graph, extended=False, support=support)
+
     def save_draws(self, path: StrPath) -> None:
         """Write the draws as in graph_draws.tsv.gz."""
         write_draws(self._sampled.chains, self._populations, path)
@@ -143,8 +169,13 @@ class GraphPosterior:
         return f"<GraphPosterior: {self._headline}>"
 
     def _repr_html_(self) -> str:
-        table = self.migrations.drop(columns=["source", "target"]).query("probability >= 0.1")
-        return html_card(f"Posterior over graphs: {self._headline}", table, self.warnings)
+        notes = (*self._event_lines, *map(str, self.findings))
+        return html_card(f"Posterior over graphs: {self._headline}", None, notes)
+
+    @property
+    def _event_lines(self) -> list[str]:
+        lines = [f"{r['label']}, {r['probability']:.2f}: {r['sentence']}" for r in self._event_rows]
+        return lines or ["No event of gene flow has a probability of 0.1 or more."]
 
     @property
     def _headline(self) -> str:
@@ -155,9 +186,13 @@ class GraphPosterior:
     def _populations(self) -> tuple[str, ...]:
         return self.fit.graph.populations
 
-    @cached_property
+    @property
     def _samples(self) -> list[Sample]:
-        return [sample for chain in self._sampled.chains for sample in chain]
+        return self._answers.samples
+
+    @cached_property
+    def _event_rows(self) -> list[Row]:
+        return self._answers.event_rows()
 
     @cached_property
     def _traces(self) -> dict[str, np.ndarray]:
@@ -183,7 +218,7 @@ class GraphPosterior:
                 {
                     "probability": len(places) / len(states),
                     "migrations": [migration.label for migration in graph.migrations],
-                    "tree": _tree(graph),
+                    "tree": _tree(graph.populations, graph.clades),
                     "disagreement": float(np.ptp(shares) / length),
                     "converged": self.converged,
                     "graph": graph,
@@ -194,6 +229,7 @@ class GraphPosterior:
     def _summary(self) -> dict[str, Any]:
         """The entry ``graph_posterior`` of summary.json."""
         clades, migrations = self._answers.of_graph(self.fit.graph)
+        sure = [r["populations"] for r in self._answers.rows(CLADE) if r["probability"] > SURE]
         likeliest = [
             {key: value for key, value in row.items() if key != "graph"}
             for row in self._most_probable(None, 5)
@@ -203,13 +239,20 @@ class GraphPosterior:
             "disagreement": self.disagreement,
             "monte_carlo_error": self._sampled.agreement.error,
             "migration_count": self._answers.counts(),
+            "events": copy.deepcopy(self._event_rows),
+            "sure_tree": _tree(self._populations, sure),
             "clades": self._answers.rows(CLADE),
             "admixed": self._answers.rows(ADMIXED),
             "migrations": self._answers.rows(MIGRATION),
             "noise_factor": float(np.median(self._traces["noise_factor"])),
             "some_graph_fits": self._some_graph_fits,
             "most_probable": likeliest,
-            "summary_graph": {"clades": clades, "migrations": migrations, "checks": self._checks},
+            "summary_graph": {
+                "clades": clades,
+                "migrations": migrations,
+                "checks": self._checks,
+                "newick": self.to_newick(),
+            },
             "chains": len(self._sampled.chains),
             "draws": len(self._sampled.chains[0]),
             **self._settings,
@@ -222,14 +265,14 @@ def _table(rows: list[Row], columns: list[str]) -> "pd.DataFrame":
     return pd.DataFrame(rows, list(numbered_repeats(row["label"] for row in rows)), columns)
 
 
-def _tree(graph: Graph) -> str:
-    """The main edges in Newick, without lengths."""
-    groups = {graph.populations, *graph.clades}
-    nodes = {group: f"{k} {graph.populations}" for k, group in enumerate(sorted(groups, key=len))}
-    ends = {(name,): name for name in graph.populations} | nodes
+def _tree(populations: tuple[str, ...], clades: Iterable[tuple[str, ...]]) -> str:
+    """Newick without lengths, for clades that are compatible."""
+    groups = sorted({populations, *clades}, key=lambda group: (len(group), group))
+    nodes = {group: f"{k} {populations}" for k, group in enumerate(groups)}
+    ends = {(name,): name for name in populations} | nodes
     edges = [
         (next(node for group, node in nodes.items() if set(part) < set(group)), name)
         for part, name in ends.items()
-        if part != graph.populations
+        if part != populations
     ]
     return to_newick(Graph(edges))

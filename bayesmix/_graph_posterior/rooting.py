@@ -3,9 +3,9 @@
 import numpy as np
 
 from bayesmix._fit.recursions import topological_order
-from bayesmix._graph_posterior.claims import Group, groups_below
 from bayesmix._search.edits import ROOT, edited
 from bayesmix._search.state import State
+from bayesmix._values.claims import Group, Lineages
 from bayesmix._values.graph import Graph
 
 
@@ -19,7 +19,7 @@ def rooted(state: State, n: int, outgroup: Group) -> State:
 
     As with `rooted_on`, migrations that leave the root's branch are put on the outgroup's side.
     """
-    below, parents = groups_below(state, n)[0], state.parents.tolist()
+    below, parents = Lineages(state.parents, state.weight, n).below, state.parents.tolist()
     depth, choices = {n: 0}, []
     for v in topological_order(state.parents)[1:].tolist():
         if parents[v][1] < 0 and parents[v][0] in depth:

@@ -12,7 +12,6 @@ from threadpoolctl import threadpool_limits
 from bayesmix._graph_posterior import schedule as plan
 from bayesmix._graph_posterior.agreement import Agreement
 from bayesmix._graph_posterior.chain import Chain, Draw, Round, Task, run_round, state_of
-from bayesmix._graph_posterior.claims import Claims, Group, claims_of, probabilities
 from bayesmix._graph_posterior.journal import Journal
 from bayesmix._graph_posterior.model import Model
 from bayesmix._graph_posterior.noise import LearntNoise
@@ -22,6 +21,7 @@ from bayesmix._graph_posterior.schedule import Schedule
 from bayesmix._search.state import State
 from bayesmix._support.seeds import task_seed
 from bayesmix._support.tasks import run_tasks
+from bayesmix._values.claims import Claims, Group, Lineages, probabilities
 
 _STREAM = 12  # keeps these seeds apart from the search's
 _WORTH_WORKERS = 1.0  # seconds of one chain's round
@@ -92,7 +92,9 @@ class Sampler:
             agreement = Agreement.of([[each.claims for each in samples] for samples in late])
             ends = agreement.within(self.schedule.margin(done)) or done >= self.schedule.most_sweeps
             if (ends or count == plan.MOST_ROUNDS) and restarts < _MOST_RESTARTS:
-                lessons = [self.noise.learnt_from([graph]) for graph in _some((r.draws for r in rounds), 3)]
+                lessons = [
+                    self.noise.learnt_from([graph]) for graph in _some((r.draws for r in rounds), 3)
+                ]
                 if np.median([each.understated for each in lessons]) > _UNDERSTATED:
                     self.noise = max(lessons, key=lambda each: each.understated)
                     kept, restarts = [[] for _ in chains], restarts + 1
@@ -120,7 +122,11 @@ class Sampler:
         for claim in sorted(shares, key=repr):
             apart.update({k: (p - shares[claim][best]) ** 2 for k, p in enumerate(shares[claim])})
         del apart[best]
-        return [chains[best], chains[apart.most_common(1)[0][0]]]
+        chosen = [best, apart.most_common(1)[0][0]]
+        # What the poor graphs on the way have taught would only slow the chains.
+        graphs = _some((rounds[k].draws for k in chosen), 2 * _LESSONS)
+        self.noise = self.noise.forgotten().learnt_from(graphs)
+        return [chains[k] for k in chosen]
 
     def _round(self, chains: list[Chain], draws: int, sweeps: int) -> list[Round]:
         patches, self._rounds = self._library.patches(), self._rounds + 1
@@ -142,6 +148,10 @@ class Sampler:
         n = self.schedule.populations
         state = rooted(state_of(draw.nodes), n, self.outgroup)
         return Sample(state, claims_of(state, n), draw.log_likelihood, draw.noise_factor)
+
+
+def claims_of(state: State, n: int) -> Claims:
+    return Lineages(state.parents, state.weight, n).claims()
 
 
 def _some(chains: Iterable[list[Draw]], count: int = _LESSONS) -> list[State]:

@@ -7,7 +7,6 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from bayesmix._graph_posterior.agreement import AGREE
-from bayesmix._graph_posterior.claims import ADMIXED, CLADE, COUNT, MIGRATION
 from bayesmix._plots.charts import chart, legend, name_grid, widest, write
 from bayesmix._plots.lettering import LINE_HEIGHT, printable, wrapped
 from bayesmix._plots.scene import NOT_CONVERGED
@@ -23,6 +22,7 @@ from bayesmix._plots.style import (
     VERMILION,
     probability,
 )
+from bayesmix._values.claims import ADMIXED, CLADE, COUNT, MIGRATION
 
 if TYPE_CHECKING:
     from bayesmix._graph_posterior.result import GraphPosterior

@@ -1,6 +1,7 @@
 """What both drawings of a graph do once their nodes have places: branches, arrows and labels."""
 
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -14,23 +15,26 @@ from bayesmix._plots.skeleton import Skeleton
 from bayesmix._plots.style import (
     BLUE,
     FAINT,
+    GREEN,
     INK,
     MUTED,
     NAME_SIZE,
     NOTE_SIZE,
     PAGE_WIDTH,
     SMALL_SIZE,
-    SURE,
+    VERMILION,
     Color,
     Colors,
     weight_color,
 )
+from bayesmix._values.claims import SURE
 
 LEFT = 24.0
 _TOP, _GAP, _BULGE = 10.0, 4.0, 18.0
 _LEAST_WIDTH, _LEAST_HEIGHT, _PER_ARROW = 320.0, 110.0, 30.0
 _PITCH, _SUPPORTED_PITCH = 12.0, 18.0
 _NEAR = 7
+_SHADE = 4.0
 _DASHES, _DOTS = (0, (2.5, 1.5)), (0, (1, 1.2))
 
 
@@ -125,9 +129,28 @@ class Drawing:
         self.sheet.marks(marks, "D", 3.4, mfc="white", gid="undetermined")
         for path in paths.values():
             self._room.add_line(along(path))
+        self._shaded = list(self._shade(paths))
         for mark in marks:
             self._room.add_text(Box.around(mark, 4, 4))
         return paths
+
+    def _shade(self, paths: Mapping[str, np.ndarray]) -> Iterator[tuple[str, np.ndarray, Color]]:
+        """Donors are shaded above their branches, and recipients below. Yields what to write."""
+        by_place = defaultdict(list)
+        for shade in self._scene.shades:
+            by_place[shade.group, shade.is_recipient].append(shade)
+        for (group, is_recipient), shades in by_place.items():
+            parts = [path for node, path in paths.items() if self._skeleton.below(node) == group]
+            (left, y), right = parts[0][1], parts[-1][2][0]
+            y, spare = (
+                y + (_SHADE if is_recipient else -_SHADE) / 2,
+                max(_SHADE * 2 + left - right, 0),
+            )
+            band = np.array([(left - spare / 2, y), (right + spare / 2, y)])
+            color = VERMILION if is_recipient else GREEN
+            alpha = 0.15 + 0.5 * max(shade.probability for shade in shades)
+            self.sheet.lines([band], color, _SHADE, alpha=alpha, zorder=0.5, gid="shade")
+            yield ",".join(shade.event for shade in shades), along(band), color
 
     def draw_rest(self, colors: Colors, numbers: Sequence[tuple[str, np.ndarray]] = ()) -> None:
         """The arrows, every label and the key. ``numbers`` are to stand near their points."""
@@ -139,6 +162,8 @@ class Drawing:
             self._write_number(
                 self._scene.percent(share), self.at[node][None] + (2, 0), BLUE, "italic"
             )
+        for text, anchors, color in self._shaded:
+            self._write_number(text, anchors, color, "normal")
         for text, anchors in numbers:
             self._write_number(text, anchors, MUTED, "normal")
         for number in sorted(range(len(curves)), key=lambda k: len(curves[k])):

@@ -7,7 +7,8 @@ import numpy as np
 from bayesmix._plots.lettering import LINE_HEIGHT, wrapped
 from bayesmix._plots.scene import NOT_CONVERGED, UNCALIBRATED, Scene
 from bayesmix._plots.sheet import Sheet
-from bayesmix._plots.style import LARGEST_WEIGHT, MUTED, NOTE_SIZE, SMALL_SIZE, SURE, weight_color
+from bayesmix._plots.style import LARGEST_WEIGHT, MUTED, NOTE_SIZE, SMALL_SIZE, weight_color
+from bayesmix._values.claims import SURE
 
 _MARGIN = 8
 _BAR_WIDTH, _BAR_ROOM, _BAR_HEIGHT = 80, 106, 30
@@ -43,7 +44,9 @@ def _sentences(scene: Scene) -> Iterator[str]:
         yield NOT_CONVERGED * (not scene.converged)
         yield "Blue italics at forks: the clade's probability (%)."
         if scene.weights:
-            yield "Arrows: mean weight (95% interval) over the graphs that have the migration."
+            yield "Arrows: an event, and its mean weight (95% interval) if this is the recipient."
+        if scene.shades:
+            yield "Where its ends are unsure, possible donors are green and recipients orange."
         yield f"Pale branches and dotted arrows: a probability of {SURE:.0%} or less."
     elif any(weight.interval for weight in scene.weights):
         yield "Arrows: posterior mean weight (95% interval, conditional on this graph)."

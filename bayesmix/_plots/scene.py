@@ -1,13 +1,15 @@
 """What a figure shows of a result: the graph, and what is known of each weight and length."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from bayesmix._fit.result import NEGLIGIBLE_WEIGHT, Fit
-from bayesmix._plots.style import SURE, decimals, percent, probability
+from bayesmix._plots.style import decimals, percent, probability
 from bayesmix._support.errors import InputError
+from bayesmix._values.claims import SURE
 from bayesmix._values.graph import Graph
 
 if TYPE_CHECKING:
@@ -17,7 +19,7 @@ if TYPE_CHECKING:
 
 NOT_DETERMINED = "not determined"
 NOT_CONVERGED = "The chains have NOT converged, so these probabilities cannot be trusted."
-SUMMARY_TAG = "S"
+_LEAST_SHADED = 0.03
 UNCALIBRATED = "The posterior intervals are not calibrated, and may be much too narrow."
 # Columns of a table of migrations that are True where an estimate alone would mislead.
 _CAUTIONS = {
@@ -76,6 +78,15 @@ class Weight:
         return (*(self.cautions if self.determined else ()), *support)
 
 
+class Shade(NamedTuple):
+    """The probability that an event's donor, or recipient, is the branch above this group."""
+
+    event: str
+    group: tuple[str, ...]
+    is_recipient: bool
+    probability: float
+
+
 @dataclass(frozen=True)
 class Scene:
     """A graph with all that is drawn on it.
@@ -92,6 +103,10 @@ class Scene:
         The posterior is that of the plain composite likelihood.
     converged
         Of the posterior over graphs, if ``clade_support`` holds its probabilities; else None.
+    tags
+        The short name of each migration, if not the usual one.
+    shades
+        Where the ends of sure events may lie, if those are not sure.
     """
 
     graph: Graph
@@ -102,9 +117,11 @@ class Scene:
     replicates: int = 0
     uncalibrated: bool = False
     converged: bool | None = None
+    tags: tuple[str, ...] = ()
+    shades: tuple[Shade, ...] = ()
 
     def tag(self, number: int) -> str:
-        return tag(number) if self.converged is None else tag(number, SUMMARY_TAG)
+        return self.tags[number] if self.tags else tag(number)
 
     def percent(self, share: float) -> str:
         if self.converged is None:
@@ -115,6 +132,11 @@ class Scene:
 def tag(number: int, letter: str = "M") -> str:
     """The short name of a migration in figures and in the report, by its place in the graph's."""
     return f"{letter}{number + 1}"
+
+
+def summary_tag(number: int, row: dict[str, Any]) -> str:
+    """A migration of the summary graph is called after its event, if it is part of one."""
+    return row["event"] or tag(number, "S")
 
 
 def scene_of(
@@ -133,22 +155,49 @@ def scene_of(
 
 
 def summary_scene(found: "GraphPosterior") -> Scene:
-    """The summary graph, with each weight's interval over graphs."""
-    clades, migrations = found._answers.of_graph(found.fit.graph)
+    """The summary graph, in which each arrow stands for its event."""
+    graph, events = found.fit.graph, {row["label"]: row for row in found._event_rows}
+    clades, migrations = found._answers.of_graph(graph)
     support = {row["populations"]: row["probability"] for row in clades}
     scene = replace(scene_of(found.fit), clade_support=support, converged=found.converged)
 
     def weight(row: dict[str, Any], fitted: Weight) -> Weight:
-        remarks = [f"probability {scene.percent(row['probability'])}%"]
+        event = events.get(row["event"], row)
+        remarks = [f"probability {scene.percent(event['probability'])}%"]
+        if row["probability"] <= SURE * event["probability"]:
+            remarks.append(f"with these ends {scene.percent(row['probability'])}%")
+        if any(each["label"] == row["label"] for each in event.get("alternatives", ())):
+            row = next(each for each in event["recipients"] if each["populations"] == row["target"])
         if row["mean"] is None:
-            return replace(fitted, cautions=(*remarks,), probability=row["probability"])
-        if row["target_admixed"] > row["probability"] + 0.1:
-            remarks.append(f"from any donor {scene.percent(row['target_admixed'])}%")
+            return replace(fitted, cautions=(*remarks,), probability=event["probability"])
         interval = (row["lower"], row["upper"])
         error = (interval[1] - interval[0]) / 4
-        return Weight(row["mean"], True, error, interval, tuple(remarks), None, row["probability"])
+        return Weight(row["mean"], True, error, interval, (*remarks,), None, event["probability"])
 
-    return replace(scene, weights=tuple(map(weight, migrations, scene.weights)))
+    sure = (event for event in events.values() if event["probability"] > SURE)
+    return replace(
+        scene,
+        weights=tuple(map(weight, migrations, scene.weights)),
+        tags=tuple(summary_tag(k, row) for k, row in enumerate(migrations)),
+        shades=tuple(shade for event in sure for shade in _shades(event, graph)),
+    )
+
+
+def _shades(event: dict[str, Any], graph: Graph) -> Iterator[Shade]:
+    """An end that this graph has no branch for goes to the branch that is most like it."""
+    groups = [*((name,) for name in graph.populations), *graph.clades]
+
+    def nearest(names: tuple[str, ...]) -> tuple[str, ...]:
+        return max(groups, key=lambda group: len({*group} & {*names}) / len({*group, *names}))
+
+    for end in ("source", "target"):
+        chances: dict[tuple[str, ...], float] = defaultdict(float)
+        for each in event["alternatives"]:
+            chances[nearest(each[end])] += each["probability"]
+        if max(chances.values()) <= SURE:
+            for group, chance in chances.items():
+                if chance >= _LEAST_SHADED:
+                    yield Shade(event["label"], group, end == "target", chance)
 
 
 def _fitted_rows(fit: Fit) -> Iterator[dict[str, Any]]:

@@ -21,7 +21,6 @@ BLUE, VERMILION, GREEN = "#0072b2", "#d55e00", "#00805e"
 PAGE_WIDTH = 504.0
 NAME_SIZE, NOTE_SIZE, SMALL_SIZE = 8.5, 7.5, 6.5
 LARGEST_WEIGHT = 0.5
-SURE = 0.9  # A claim with a lower probability is drawn as doubtful.
 
 # The pale end of the map would be lost on white.
 _PALEST = 0.3

@@ -1,77 +1,145 @@
-"""What the posterior over graphs lets one claim, in sentences and tables.
-
-The terminal prints the same sentences.
-"""
+"""The answer over all graphs, in sentences and tables. The terminal prints the same sentences."""
 
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from bayesmix._plots import style
-from bayesmix._plots.scene import SUMMARY_TAG, Weight, tag
-from bayesmix._plots.style import SURE
+from bayesmix._plots.scene import Weight, summary_tag
 from bayesmix._report.tables import ENDS, Table, table
-from bayesmix._report.words import MISSING, Finding, Summary, counted, joined
+from bayesmix._report.words import MISSING, Statement, Summary, p_equals
+from bayesmix._support.words import counted
+from bayesmix._values.claims import SURE
+from bayesmix._values.findings import BEST_GRAPH, Finding
 from bayesmix._values.labels import group_label
 
-POSSIBLE = 0.3
-_TABULATED = 0.05
-_MOST_NAMED = 6
+_POSSIBLE, _TABULATED = 0.3, 0.05
+_MOST_POSSIBLE, _MOST_TO_DO, _MOST_LINES = 3, 3, 4
+_LONGEST_TREE = 500  # characters
+_UNSEEN = "Weak gene flow, and flow between sisters, cannot be seen."
 
 
 def chance(share: float, converged: bool) -> str:
-    text = f"{style.probability(share)}%" if share else "<1%"
+    text = f"{style.probability(share)}%" if share >= 0.005 else "<1%"
     return text if converged else f"{text}?"
 
 
-def claim_findings(summary: Summary) -> Iterator[Finding]:
-    """Doubts come before the claims that they touch."""
+def things_to_do(summary: Summary) -> tuple[list[Finding], int]:
+    """The worst few findings that bear on the answer, and how many more there are."""
+    findings = [Finding(**entry) for entry in summary["findings"]]
+    bearing = [
+        each
+        for each in findings
+        if each.severity in ("serious", "caution")
+        or (each.severity == "note" and each.remedy and each.kind not in (BEST_GRAPH, "files"))
+    ]
+    bearing.sort(key=lambda each: each.severity != "serious" and not each.remedy)
+    return bearing[:_MOST_TO_DO], len(bearing[_MOST_TO_DO:])
+
+
+def answer(summary: Summary) -> Iterator[Statement]:
+    """The events and the sure clades. Doubts come before the claims that they touch."""
     if (found := summary.get("graph_posterior")) is None:
         return
     if doubts := found["summary_graph"]["checks"]["doubts"]:
-        text = f"They have {'; and '.join(doubts)}. See the warnings."
-        yield Finding("Migrations may be artefacts of the data.", text, "care")
-    if not found["converged"]:
-        text = (
-            f"They differ by up to {100 * found['disagreement']:.0f} points, so each probability "
-            f"is marked '?'. Run longer with --graph-effort {max(4 * found['effort'], 1):g}."
+        text = f"They have {'; and '.join(doubts)}."
+        yield Statement("Any gene flow may be an artefact of the data.", text, "care")
+    elif any(entry["severity"] == "serious" for entry in summary["findings"]):
+        yield Statement("Do not quote these results yet.", "The first warning says why.", "care")
+    sure = _sure(found["events"])
+    possible = [row for row in found["events"][len(sure) :] if row["probability"] > _POSSIBLE]
+    yield _count(found, len(sure))
+    for row in sure + possible[:_MOST_POSSIBLE]:
+        lead = f"{row['label']} ({chance(row['probability'], found['converged'])}):"
+        yield Statement(lead, row["sentence"], "good" if row in sure else "plain")
+    yield _clades(found)
+
+
+def results(summary: Summary) -> str:
+    """A paragraph for a paper."""
+    found, checks = (
+        summary["graph_posterior"],
+        summary["graph_posterior"]["summary_graph"]["checks"],
+    )
+    sure, counts = _sure(found["events"]), np.array(found["migration_count"])
+    is_unsound = any(entry["severity"] == "serious" for entry in summary["findings"])
+    sentences = ["[Not ready to publish; see the warnings.]"] * is_unsound
+    if sure:
+        sentences.append(
+            f"Over all admixture graphs, {counted(len(sure), 'episode')} of gene flow had a "
+            f"posterior probability above {SURE} (shares are given with 95% credible intervals)."
         )
-        yield Finding("The chains over graphs have not converged.", text, "care")
-    if not found["some_graph_fits"]:
-        text = "Even a probable migration shows only shared ancestry, not one pulse with sure ends."
-        yield Finding("No graph with a few pulses fits these data.", text, "care")
-    yield from (_count(found), _admixed(found))
+    else:
+        sentences.append(
+            f"Over all admixture graphs, no episode of gene flow had a posterior probability above "
+            f"{SURE}; that of no detectable migration was {_decimal(counts[0])}."
+        )
+    sentences += [
+        f"{row['sentence'][:-1]} (event probability {_decimal(row['probability'])})."
+        for row in sure
+    ]
+    if counts.argmax():
+        sentences.append(
+            f"The most probable number of migrations was {counts.argmax()} "
+            f"({_decimal(counts.max())})."
+        )
     if clades := found["summary_graph"]["clades"]:
-        sure = sum(row["probability"] > SURE for row in clades)
-        lead = f"{sure} of the summary graph's {counted(len(clades), 'clade')}"
-        yield Finding(f"{lead} {'is' if sure == 1 else 'are'} above {SURE:.0%}.", "")
+        sentences.append(
+            f"Of the summary graph's {counted(len(clades), 'clade')}, {len(_sure(clades))} had a "
+            f"probability above {SURE}."
+        )
+    if checks["p_value"] is not None:
+        verdict = "rejected" if checks["p_value"] <= 0.05 else "did not reject"
+        sentences.append(
+            f"A test of fit {verdict} that graph (squared residuals "
+            f"{checks['misfit_ratio']:.2f} times the sampling error, "
+            f"{p_equals(checks['p_value'])})."
+        )
+    return " ".join(
+        [*sentences, "Weak gene flow, and flow between sisters, would not be detected."]
+    )
 
 
-def _count(found: Summary) -> Finding:
+def _sure(rows: list[Summary]) -> list[Summary]:
+    return [row for row in rows if row["probability"] > SURE]
+
+
+def _decimal(share: float) -> str:
+    return "> 0.99" if share > 0.995 else "< 0.01" if share < 0.005 else f"{share:.2f}"
+
+
+def _count(found: Summary, sure: int) -> Statement:
     counts = np.array(found["migration_count"])
     low, high = np.searchsorted(counts.cumsum(), [0.05, 0.95]).tolist()
-    best, share = int(counts.argmax()), chance(counts.max(), found["converged"])
-    weak = "Weak ones, and those between sisters, cannot be seen."
-    if low == high:
-        return Finding(f"The data show {counted(best, 'migration')} ({share}).", weak)
-    text = f"The most probable number is {best} ({share}). {weak}"
-    return Finding(f"The data show {low} to {counted(high, 'migration')}.", text)
+    if counts[0] > SURE:
+        return Statement(
+            f"The data show no migration ({chance(counts[0], found['converged'])}).", _UNSEEN
+        )
+    if not sure and counts[0] > 1 - SURE:
+        none = chance(counts[0], found["converged"])
+        return Statement(
+            "No event of gene flow is sure.",
+            f"The probability of no migration is {none}. {_UNSEEN}",
+        )
+    number = counted(high, "migration") if low == high else f"{low} to {counted(high, 'migration')}"
+    lead = f"{counted(sure, 'event').capitalize()} of gene flow {'are' if sure > 1 else 'is'} sure."
+    return Statement(lead, f"The data show {number} in all. {_UNSEEN}")
 
 
-def _admixed(found: Summary) -> Finding:
-    def listed(low: float, high: float) -> str:
-        rows = [row for row in found["admixed"] if low < row["probability"] <= high]
-        names = [
-            f"{'the ancestor of ' * (len(row['populations']) > 1)}{group_label(row['populations'])}"
-            f" ({chance(row['probability'], found['converged'])})"
-            for row in rows[:_MOST_NAMED]
-        ]
-        rest = len(rows) - len(names)
-        return joined([*names, f"{rest} more"] if rest else names)
+def _clades(found: Summary) -> Statement:
+    clades, tree = found["summary_graph"]["clades"], found["sure_tree"]
+    sure = len(_sure(clades))
+    lead = (
+        f"{sure} of the tree's {counted(len(clades), 'clade')} {'is' if sure == 1 else 'are'} sure"
+    )
+    if len(tree) > _LONGEST_TREE:
+        return Statement(f"{lead}.", "See summary_tree.nwk.")
+    return Statement(f"{lead}:", tree.replace(",", ", "))
 
-    sure, possible = listed(SURE, 1), listed(POSSIBLE, SURE)
-    lead = f"Admixed: {sure}." if sure else f"No population is admixed with over {SURE:.0%}."
-    return Finding(lead, f"Possibly admixed: {possible}." if possible else "")
+
+def _first(lines: list[str]) -> tuple[str, ...]:
+    rest = lines[_MOST_LINES:]
+    return (*lines[:_MOST_LINES], *(rest if len(rest) < 2 else [f"and {len(rest)} more"]))
 
 
 def claim_tables(summary: Summary) -> dict[str, Table]:
@@ -100,6 +168,30 @@ def claim_tables(summary: Summary) -> dict[str, Table]:
     cut = f"Those below {_TABULATED:.0%} are left out.{caveat}"
     given = iter(drawn.get("conditional", {}).get("migrations", ()))
     return {
+        "events": table(
+            "Events",
+            "An event is one episode of gene flow. Its alternatives are the fewest migrations that "
+            "hold 95% of it, and its probability is that one of them is in the graph. Each "
+            "recipient has its probability, and the share of its ancestry with a 95% "
+            f"interval.{caveat}",
+            found["events"],
+            {
+                "": lambda row: row["label"],
+                "Probability": probability,
+                "Alternatives": lambda row: _first(
+                    [f"{each['label']}: {probability(each)}" for each in row["alternatives"]]
+                ),
+                "Recipients": lambda row: _first(
+                    [
+                        f"{group_label(each['populations'])}: {probability(each)}, {weight(each)}"
+                        for each in row["recipients"]
+                    ]
+                ),
+                "Bootstrap support": lambda row: (
+                    f"{row['support']:.0%}" if "support" in row else MISSING
+                ),
+            },
+        ),
         "migrations": table(
             "Migrations, over all graphs",
             "A weight is the share of the recipient's ancestry that came from the donor's lineage: "
@@ -111,7 +203,7 @@ def claim_tables(summary: Summary) -> dict[str, Table]:
             "The summary graph's migrations",
             "A recipient can be surely admixed while its donor is in doubt. The last column holds "
             f"only if this graph is right.{caveat}",
-            [row | {"tag": tag(k, SUMMARY_TAG)} for k, row in enumerate(drawn["migrations"])],
+            [row | {"tag": summary_tag(k, row)} for k, row in enumerate(drawn["migrations"])],
             {
                 "": lambda row: row["tag"],
                 **ENDS,

@@ -8,16 +8,8 @@ from bayesmix._compare.features import Features
 from bayesmix._fit.result import NEGLIGIBLE_WEIGHT, Fit
 from bayesmix._plots.scene import UNCALIBRATED, Weight, tag
 from bayesmix._plots.style import decimals, percent
-from bayesmix._report.words import (
-    Finding,
-    Summary,
-    Tone,
-    candidates,
-    counted,
-    joined,
-    listed,
-    p_equals,
-)
+from bayesmix._report.words import Statement, Summary, Tone, candidates, p_equals
+from bayesmix._support.words import counted, joined, listed
 from bayesmix._values.graph import Graph
 
 _WELL_SUPPORTED = 0.9
@@ -30,7 +22,7 @@ _FLAGS = {
 }
 
 
-def verdicts(summary: Summary, converged: bool = True) -> Iterator[Finding]:
+def verdicts(summary: Summary, converged: bool = True) -> Iterator[Statement]:
     """On the graph as a whole."""
     yield from (_graph(summary), _fit(summary), _ties(summary))
     if count := len(summary.get("equivalents", ())):
@@ -38,19 +30,19 @@ def verdicts(summary: Summary, converged: bool = True) -> Iterator[Finding]:
             f"That is so in {counted(count, 'other graph')}, which the warnings describe. "
             "No score or support value can choose between them and this one."
         )
-        yield Finding("Another recipient or direction fits exactly as well.", text, "care")
+        yield Statement("Another recipient or direction fits exactly as well.", text, "care")
     if "bootstrap" in summary:
         yield _support(summary)
     if summary["settings"].get("likelihood") == "composite":
-        yield Finding(UNCALIBRATED, "They come from the plain composite likelihood.", "care")
+        yield Statement(UNCALIBRATED, "They come from the plain composite likelihood.", "care")
     if not converged:
         text = "The posterior intervals cannot be trusted yet. The warnings say what to do."
-        yield Finding("The sampler did not converge.", text, "care")
+        yield Statement("The sampler did not converge.", text, "care")
 
 
 def migration_findings(
     summary: Summary, fit: Fit, comparison: Comparison | None
-) -> Iterator[Finding]:
+) -> Iterator[Statement]:
     own, rivals = Features.of(fit.graph), {}
     if comparison is not None:
         rivals = {v: own.matches(Features.of(comparison.fits[v].graph)) for v in comparison.tied}
@@ -63,10 +55,10 @@ def migration_findings(
         sentences = [_claim(row), *_dilution(fit.graph, k), *doubts]
         if row.get("support", 0) > _WELL_SUPPORTED:
             sentences.append(f"It recurs in {percent(row['support'])}% of bootstrap searches.")
-        yield Finding(f"{tag(k)}.", " ".join(sentences), "care" if doubts else "plain")
+        yield Statement(f"{tag(k)}.", " ".join(sentences), "care" if doubts else "plain")
 
 
-def _graph(summary: Summary) -> Finding:
+def _graph(summary: Summary) -> Statement:
     settings, count = summary["settings"], summary["n_migrations"]
     which = "The best graph found" if settings["searched"] else "The given graph"
     lead = f"{which} has {counted(count, 'migration')}."
@@ -81,17 +73,19 @@ def _graph(summary: Summary) -> Finding:
         sentences.append(f"Held-out parts of the genome support {chosen}; weak ones go uncounted.")
     elif "placements" in summary and settings["migrations"] is None:
         sentences.append("A migration was added only where a new population fits better with one.")
+    elif "graph_posterior" in summary and settings["migrations"] is None and not count:
+        sentences.append("No migrations were asked for in it (-m), so it is only the best tree.")
     elif settings["searched"]:
         sentences.append("The number of migrations was set beforehand, not estimated.")
-    return Finding(lead, " ".join(sentences))
+    return Statement(lead, " ".join(sentences))
 
 
-def _fit(summary: Summary) -> Finding:
+def _fit(summary: Summary) -> Statement:
     checks = summary["checks"]
     if checks.get("p_value") is None:
         why = "It has as many free parameters as the data have numbers, so it fits exactly."
         text = why if checks else "That needs genomic blocks, which a matrix does not have."
-        return Finding("The fit of the graph cannot be tested.", text, "care")
+        return Statement("The fit of the graph cannot be tested.", text, "care")
     size = (
         f"Its squared residuals are {checks['misfit_ratio']:.2f} times what sampling error alone "
         f"would give ({p_equals(checks['p_value'])})."
@@ -103,22 +97,22 @@ def _fit(summary: Summary) -> Finding:
             f"{size}{where} Part of the history is missing or wrong, however much variance is "
             "explained, so the weights below may be biased."
         )
-        return Finding("The graph does not fit the data.", text, "care")
+        return Statement("The graph does not fit the data.", text, "care")
     local = [f"at {worst}"] if worst else []
     if (f4 := checks["worst_f4"]) and f4["p_value"] <= LEVEL:
         local.append(f"in the f4 statistic of {joined(f4['populations'])}")
     if local:
         text = f"{size} There is more misfit than chance explains {', and '.join(local)}."
-        return Finding("The graph passes the overall test, but not every check.", text, "care")
+        return Statement("The graph passes the overall test, but not every check.", text, "care")
     text = f"{size} That does not prove it right: other graphs may fit as well."
     if 2 ** (1 - checks["n_groups"]) > LEVEL:
-        return Finding("There are too few blocks to test the fit.", text, "care")
-    return Finding("The test of fit finds nothing wrong with the graph.", text, "good")
+        return Statement("There are too few blocks to test the fit.", text, "care")
+    return Statement("The test of fit finds nothing wrong with the graph.", text, "good")
 
 
-def _ties(summary: Summary) -> Finding:
+def _ties(summary: Summary) -> Statement:
     if "comparison" not in summary:
-        return Finding(
+        return Statement(
             "No other graph was tested against it.", "Others may fit as well, or better."
         )
     comparison, reported = summary["comparison"], summary["candidates"][0]["name"]
@@ -131,21 +125,21 @@ def _ties(summary: Summary) -> Finding:
             "were not compared."
         )
         tone: Tone = "plain" if summary.get("equivalents") else "good"
-        return Finding("No runner-up ties with this graph.", text, tone)
+        return Statement("No runner-up ties with this graph.", text, tone)
     shown = f"This report shows {reported}, which has the highest likelihood."
     if reported not in tied:
         text = f"{shown} On held-out parts of the genome it is clearly behind {candidates(tied)}."
-        return Finding("Another graph predicts the data better.", text, "care")
+        return Statement("Another graph predicts the data better.", text, "care")
     text = (
         f"The data cannot tell {candidates(tied)} apart. "
         f"{shown} They have {counted(len(comparison['shared_clades']), 'clade')} and "
         f"{counted(len(comparison['shared_migrations']), 'migration')} in common; claim no more "
         "than that."
     )
-    return Finding(f"{len(tied)} graphs are tied.", text, "care")
+    return Statement(f"{len(tied)} graphs are tied.", text, "care")
 
 
-def _support(summary: Summary) -> Finding:
+def _support(summary: Summary) -> Statement:
     bootstrap = summary["bootstrap"]
     firm = {
         kind: [row["support"] > _WELL_SUPPORTED for row in bootstrap[kind]]
@@ -158,8 +152,8 @@ def _support(summary: Summary) -> Finding:
         f"{joined(shares) or 'no features'} recur more than {_WELL_SUPPORTED:.0%} of the time."
     )
     if all(map(all, firm.values())):
-        return Finding("The graph is stable under resampling.", text, "good")
-    return Finding("Parts of the graph change under resampling.", text, "care")
+        return Statement("The graph is stable under resampling.", text, "good")
+    return Statement("Parts of the graph change under resampling.", text, "care")
 
 
 def _claim(row: Summary) -> str:

@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
-from bayesmix._report.words import Summary, counted, joined
+from bayesmix._report.words import Summary
+from bayesmix._support.words import counted, joined
 
 _CORRECTIONS = {
     "individuals": "corrected for sample size from the spread between individuals at each SNP",
@@ -128,7 +129,9 @@ def _over_graphs(summary: Summary) -> Iterator[str]:
             "Probabilities of clades and migrations are from a Markov chain Monte Carlo sample of "
             "graphs with any number of migrations, at prior odds of "
             f"{found['migration_odds']:g} for each further one, under a Gaussian likelihood of the "
-            f"whitened covariance. {found['chains']} chains from different graphs gave "
+            "whitened covariance, whose variance along the migrations was estimated from the "
+            "blocks. Migrations that explain the same signal were joined into events, each with "
+            f"a 95% credible set. {found['chains']} chains from different graphs gave "
             f"{found['draws']:,} draws each, and differed by up to {found['disagreement']:.2f} in "
             f"any probability{'' if found['converged'] else '; they had not converged'}."
         )

@@ -61,7 +61,9 @@ def write_report(
     )
     page = environment.get_template("report.html").render(
         summary=summary,
-        claims=list(claims.claim_findings(summary)),
+        claims=list(claims.answer(summary)),
+        to_do=claims.things_to_do(summary),
+        results=claims.results(summary) if over_graphs else "",
         claim_tables=claims.claim_tables(summary) if over_graphs else {},
         verdicts=list(
             findings.verdicts(summary, not (posterior and posterior._convergence_warnings))

@@ -4,10 +4,11 @@ from collections.abc import Iterator
 from itertools import groupby
 
 from bayesmix._report.tables import Table, behind, numbers, table, tied
-from bayesmix._report.words import MISSING, Finding, Summary, counted
+from bayesmix._report.words import MISSING, Statement, Summary
+from bayesmix._support.words import counted
 
 
-def placement_findings(summary: Summary) -> Iterator[Finding]:
+def placement_findings(summary: Summary) -> Iterator[Statement]:
     for population, group in groupby(summary.get("placements", ()), lambda row: row["population"]):
         rows = list(group)
         best = next((row for row in rows if row["chosen"] and row["tied"] is not False), rows[0])
@@ -15,12 +16,12 @@ def placement_findings(summary: Summary) -> Iterator[Finding]:
         rows = [row for row in rows if best["admixed"] or not row["admixed"]]
         kind = "" if best["admixed"] else "unadmixed "
         if best["score"] is None:
-            yield Finding(lead, "Without genomic blocks, other places cannot be tested.", "care")
+            yield Statement(lead, "Without genomic blocks, other places cannot be tested.", "care")
         elif rivals := sum(row["tied"] for row in rows if row is not best):
             text = f"The data cannot tell that from {counted(rivals, f'other {kind}place')}."
-            yield Finding(lead, text, "care")
+            yield Statement(lead, text, "care")
         else:
-            yield Finding(
+            yield Statement(
                 lead, f"Every other {kind}place predicts held-out blocks clearly worse.", "good"
             )
 

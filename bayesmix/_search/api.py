@@ -20,6 +20,11 @@ from bayesmix._support.tasks import check_workers, run_tasks
 from bayesmix._values.data import Data
 from bayesmix._values.graph import Graph
 
+NO_OUTGROUP = (
+    "No outgroup was given, so the graph is rooted at its midpoint. The data cannot place "
+    "the root, and the directions of migrations depend on it. Name an outgroup (--root)."
+)
+
 
 def search_graphs(
     data: Data,
@@ -113,10 +118,7 @@ def _improving_levels(found: list[Levels]) -> Levels:
 def _warnings(plan: Plan, best: Fit, at_best: int) -> Iterator[str]:
     settings, reached = plan.settings, len(best.graph.migrations)
     if not settings.root and settings.start is None:
-        yield (
-            "No outgroup was given, so the graph is rooted at its midpoint. The data cannot place "
-            "the root, and the directions of migrations depend on it. Name an outgroup (--root)."
-        )
+        yield NO_OUTGROUP
     if reached < plan.migrations:
         n = len(plan.populations)
         saturated = plan.moments.log_normaliser - best.log_likelihood < 10 * TIE

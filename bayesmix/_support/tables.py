@@ -25,12 +25,15 @@ def unguard_formula(text: str) -> str:
     return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
 
 
-def write_table(rows: Sequence[Mapping[str, Any]], path: StrPath) -> None:
-    """Write rows with the same keys as tab-separated UTF-8. It needs no pandas."""
+def write_table(
+    rows: Sequence[Mapping[str, Any]], path: StrPath, columns: Sequence[str] = ()
+) -> None:
+    """Write rows as tab-separated UTF-8, by default with the first's keys. It needs no pandas."""
+    columns = columns or list(rows[0])
     with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, delimiter="\t", lineterminator="\n")
-        writer.writerow(rows[0])
-        writer.writerows(map(_cell, row.values()) for row in rows)
+        writer.writerow(columns)
+        writer.writerows([_cell(row[name]) for name in columns] for row in rows)
 
 
 def _cell(value: Any) -> Any:

@@ -44,6 +44,11 @@ class Metric:
         """The same, but that whitened entries with this variance get a variance of 1."""
         return Metric(self.transform / variance**0.25)
 
+    @cached_property
+    def leaves(self) -> np.ndarray:
+        """(n, rank): L applied to each population's centred unit vector."""
+        return self.transform.T - self.transform.T.mean(0)
+
     @property
     def entries(self) -> int:
         return len(self._triangle[0])

@@ -33,11 +33,11 @@ def test_a_source_is_the_same_on_either_side_of_the_root_and_at_it():
     assert list(support.migrations.support) == [0.75]
 
 
-def test_an_unsampled_source_gets_no_support_from_the_branch_that_it_hangs_on():
+def test_an_unsampled_source_is_named_after_the_branch_that_it_hangs_on():
     edges = [e for e in admixed().edges if e[:2] not in {("s", "h"), ("cd", "D")}]
     edges += [("cd", "k", 0, 0.9), ("k", "D", 1.0)]
     ghost = Graph([*edges, ("s", "g", 1.0), ("g", "h", 0, 0.2), ("g", "k", 0, 0.1)])
-    support = support_of(ghost, [ghost, admixed()])
+    support = support_of(ghost, [ghost, admixed(), admixed("A"), admixed("A")])
     assert support.migrations.support["unsampled -> M"] == 0.5
 
 

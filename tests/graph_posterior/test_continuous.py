@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from bayesmix._graph_posterior.cautions import misfit
-from bayesmix._graph_posterior.claims import Admixture, Claims
 from bayesmix._graph_posterior.continuous import continuous_fit
 from bayesmix._graph_posterior.model import likelihood_of
 from bayesmix._graph_posterior.sampler import Sample
+from bayesmix._values.claims import Admixture, Claims
 from tests.support.graph_space import whitening
 
 N = 9

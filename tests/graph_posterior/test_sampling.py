@@ -12,8 +12,8 @@ from bayesmix._example.api import COUNTS
 from bayesmix._graph_posterior import sampler
 from bayesmix._graph_posterior.agreement import Agreement
 from bayesmix._graph_posterior.answers import Answers
-from bayesmix._graph_posterior.claims import Claims, claims_of, probabilities
 from bayesmix._search.state import State
+from bayesmix._values.claims import Claims, claims_of, probabilities
 
 QUIET = pytest.mark.filterwarnings("ignore::bayesmix.BayesmixWarning")
 TRUTH = bayesmix.read_graph(COUNTS.with_name("truth.tsv"))

@@ -15,7 +15,7 @@ from tests.support.simulate import OUTGROUP, Event, History, Simulation, with_pu
 
 SIZE = 50_000
 SPLITS = (100_000, 1_000_000)  # generations ago
-MUTATION = 1e-8
+MUTATION = RECOMBINATION = 1e-8
 HAPLOTYPES = 4
 SITES = 60  # of a short locus
 
@@ -52,13 +52,13 @@ def short_loci(history, *, seed, loci=8000, sizes=0.0, rates=0.0, recurrent=Fals
     return _simulation(history, counts)
 
 
-def one_chromosome(history, *, seed, length=400_000, recombination=1e-8):
+def one_chromosome(history, *, seed, length=400_000, size=SIZE, haplotypes=HAPLOTYPES):
     """One recombining stretch, from msprime."""
     trees = msprime.sim_ancestry(
-        dict.fromkeys(history.populations, HAPLOTYPES // 2),
-        demography=history.demography(SIZE),
+        dict.fromkeys(history.populations, haplotypes // 2),
+        demography=history.demography(size),
         sequence_length=length,
-        recombination_rate=recombination,
+        recombination_rate=RECOMBINATION,
         random_seed=seed,
     )
     genotypes = msprime.sim_mutations(
@@ -68,11 +68,13 @@ def one_chromosome(history, *, seed, length=400_000, recombination=1e-8):
         discrete_genome=False,
         random_seed=seed,
     ).genotype_matrix()
-    return _simulation(history, genotypes.reshape(len(genotypes), -1, HAPLOTYPES).sum(2))
+    return _simulation(
+        history, genotypes.reshape(len(genotypes), -1, haplotypes).sum(2), haplotypes
+    )
 
 
-def _simulation(history, counts):
-    return Simulation(history.populations, counts, np.full_like(counts, HAPLOTYPES), None)
+def _simulation(history, counts, haplotypes=HAPLOTYPES):
+    return Simulation(history.populations, counts, np.full_like(counts, haplotypes), None)
 
 
 @numba.njit(cache=True)

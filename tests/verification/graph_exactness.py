@@ -18,8 +18,8 @@ import numpy as np
 from scipy import stats
 
 from bayesmix._graph_posterior.chain import state_of
-from bayesmix._graph_posterior.claims import claims_of, listed
 from bayesmix._graph_posterior.rooting import rooted
+from bayesmix._values.claims import claims_of, listed
 from tests.support import graph_space as space
 from tests.support.calibration import bands
 
