@@ -9,6 +9,7 @@ from bayesmix._graph_files.edge_table import from_edge_table, to_edge_table
 from bayesmix._graph_files.fields import Reading, graph_text, located
 from bayesmix._graph_files.newick_reader import read_newick
 from bayesmix._graph_files.newick_writer import to_newick
+from bayesmix._graph_files.nexus import from_nexus, is_nexus
 from bayesmix._graph_files.qpgraph import from_qpgraph, is_qpgraph, to_qpgraph
 from bayesmix._graph_files.treemix_names import read_names
 from bayesmix._graph_files.treemix_reader import files_of, read_treemix
@@ -22,7 +23,7 @@ _TREEOUT = (".treeout.gz", ".treeout")
 _NEWICK = re.compile(r"(\s|\[[^\]]*\])*+\(")
 # SNaQ puts a score after each network, as '; -Ploglik = 1.5' or ';, with -loglik 1.5'.
 _SNAQ = re.compile(r"[^;]*;[^\n(\[]*(lik|score)", re.IGNORECASE)
-_NOT_READ = re.compile(r"\s*(#nexus|(strict\s+)?digraph\b[^\n]*\{)", re.IGNORECASE)
+_DOT = re.compile(r"\s*(strict\s+)?digraph\b[^\n]*\{", re.IGNORECASE)
 _WRITERS = {
     ".tsv": to_edge_table,
     ".admixtools.tsv": to_admixtools_table,
@@ -33,7 +34,7 @@ _WRITERS = {
 
 
 def read_graph(path: StrPath) -> Graph:
-    """Read a graph.tsv, Newick or extended Newick, or a graph from TreeMix, ADMIXTOOLS or SNaQ.
+    """Read a graph.tsv, (extended) Newick or NEXUS, or a graph from TreeMix, ADMIXTOOLS or SNaQ.
 
     A warning names what the file holds and bayesmix ignores, such as a bound or a lock.
 
@@ -59,8 +60,10 @@ def load_graph(path: StrPath) -> Reading:
     if not Path(path).is_file():
         source = next((source + end for end in _TREEOUT if Path(source + end).is_file()), source)
     text = graph_text(source)
-    if _NOT_READ.match(text):
-        raise InputError(f"{source}: DOT and NEXUS cannot be read. Give graph.tsv or Newick.")
+    if _DOT.match(text):
+        raise InputError(f"{source}: DOT cannot be read. Give graph.tsv or Newick.")
+    if is_nexus(text):
+        return from_nexus(text, source), ()
     if not _NEWICK.match(text):
         return (from_qpgraph if is_qpgraph(text) else from_edge_table)(text, source)
     if source.endswith(_TREEOUT) or has_migration_lines(text):

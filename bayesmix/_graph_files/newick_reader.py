@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 from bayesmix._genotypes.source import tidy_name
@@ -50,13 +50,26 @@ def from_newick(text: str) -> Graph:
     return read_newick(text, "Newick text")
 
 
-def read_newick(text: str, source: str, *, first: bool = False) -> Graph:
-    """The graph in ``text``. With ``first``, whatever follows its semicolon is left unread."""
-    parser = _Parser(text, source)
+def read_newick(
+    text: str,
+    source: str,
+    *,
+    start: int = 0,
+    first: bool = False,
+    translation: Mapping[str, str] | None = None,
+) -> Graph:
+    """The graph in ``text`` from ``start`` on, with its leaves renamed by ``translation``.
+
+    With ``first``, whatever follows its semicolon is left unread.
+    """
+    parser = _Parser(text, source, start)
     tokens = parser.tokens()
     nodes = parser.nodes(tokens)
     if not first and (extra := next(tokens, None)):
         raise parser.fault(extra.start(), "text follows the tree; give one tree in each file")
+    for node in nodes:
+        if translation and node.name and not node.inner:
+            node.name = translation.get(node.name, node.name)
     names = _names(nodes, parser)
     edges = []
     # Where weights do not decide, the mention with the subtree is an admixed node's main edge.
@@ -73,13 +86,14 @@ def read_newick(text: str, source: str, *, first: bool = False) -> Graph:
 class _Parser:
     text: str
     source: str
+    start: int
 
     def fault(self, at: int, cause: str) -> InputError:
         line, column = self.text.count("\n", 0, at) + 1, at - self.text.rfind("\n", 0, at)
         return InputError(f"{self.source}, line {line}, character {column}: {cause}.")
 
     def tokens(self) -> Iterator[re.Match[str]]:
-        for token in _TOKEN.finditer(self.text):
+        for token in _TOKEN.finditer(self.text, self.start):
             if token.lastgroup == "stray":
                 raise self.fault(token.start(), f"this {token[0]} has no partner")
             if token.lastgroup != "skip":
@@ -87,13 +101,13 @@ class _Parser:
 
     def nodes(self, tokens: Iterator[re.Match[str]]) -> list[_Node]:
         """Every mention of a node up to the semicolon, parents first."""
-        nodes, depth = [node := _Node(None, 0)], 0
+        nodes, depth = [node := _Node(None, self.start)], 0
         for token in tokens:
             mark, at = token["mark"], token.start()
             if mark == ";":
                 break
             if mark == "(" and not (node.inner or node.values) and node.name is None:
-                node.inner, depth = True, depth + 1
+                node.inner, node.start, depth = True, at, depth + 1
                 nodes.append(node := _Node(node, token.end()))
             elif mark == "," and node.parent:
                 nodes.append(node := _Node(node.parent, token.end()))

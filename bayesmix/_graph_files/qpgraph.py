@@ -1,7 +1,7 @@
 """The graph files of qpGraph, in the style that people type and in the style that it writes.
 
-The first has a ``root`` line and ``label POPULATION VERTEX``. The second has ``vertex`` lines and
-``label VERTEX POPULATION``.
+The first has ``label POPULATION VERTEX``, and the second ``label VERTEX POPULATION``. Older versions
+also write ``vertex`` lines, but in the present one nothing else tells the two styles apart.
 """
 
 import math
@@ -25,8 +25,12 @@ _LINES = {
     **dict.fromkeys(("edge", "ledge", "redge"), (3, "edge name parent child")),
     "admix": (3, "admix child parent1 parent2 70 30"),
     "lock": (1, "lock child"),
+    "edgelock": (1, "edgelock name 0.02"),
 }
-_UNWRITABLE = re.compile(r"\s|^#")
+# qpGraph reads 127 bytes of a line, and takes a parent for a weight unless it starts with a letter.
+# Three such vertices and two weights always fit, as does a label.
+_VERTEX = re.compile(r"[A-Za-z][!-~]{0,22}")
+_POPULATION_BYTES = 110
 
 Line = tuple[str, str, list[str]]  # The place, the keyword and the other fields.
 
@@ -39,20 +43,20 @@ def is_qpgraph(text: str) -> bool:
 
 
 def can_hold(graph: Graph) -> bool:
-    return not any(map(_UNWRITABLE.search, graph.populations))
+    return not _unwritable(graph)
 
 
 def to_qpgraph(graph: Graph) -> str:
     if not can_hold(graph):
         raise InputError(
-            "a qpGraph file cannot hold a name that has a space or starts with #: "
-            f"{quoted(filter(_UNWRITABLE.search, graph.populations))}."
+            "a qpGraph file cannot hold a name that has a space, starts with # or is longer than "
+            f"{_POPULATION_BYTES} bytes: {quoted(_unwritable(graph))}."
         )
     graph = to_fork_form(graph)
     fresh = fresh_names(graph._nodes)
-    name = {node: next(fresh) if _UNWRITABLE.search(node) else node for node in graph._nodes}
+    name = {node: node if _VERTEX.fullmatch(node) else next(fresh) for node in graph._nodes}
     # qpGraph takes its f3 statistics from the first label, which is thus nearest to the root.
-    labels = [f"label {node} {node}" for node in graph._nodes if not graph._out[node]]
+    labels = [f"label {node} {name[node]}" for node in graph._nodes if not graph._out[node]]
     lines, edge_names = [f"root {name[graph.root]}", *labels], fresh_names(graph._nodes, "e")
     for node in graph._nodes[1:]:
         into = graph._into[node]
@@ -72,12 +76,14 @@ def from_qpgraph(text: str, source: str) -> Reading:
     fresh = fresh_names({field for _, _, fields in lines for field in fields})
     edges, fixed = [], []
     for place, keyword, fields in lines:
+        flagged = _has_flag(keyword, fields)
+        fields = fields[:-1] if flagged else fields
         with located(place):
             if keyword.endswith("edge"):
                 edges.append(_edge(*fields[1:]))
             elif keyword == "admix":
                 edges += _mixture(fields, fresh)
-        if keyword == "lock" or (keyword.endswith("edge") and len(fields) > 4):
+        if flagged or keyword.endswith("lock") or (keyword.endswith("edge") and len(fields) > 4):
             fixed.append(fields[0])
     with located(source):
         graph = Graph(edges)
@@ -89,6 +95,20 @@ def from_qpgraph(text: str, source: str) -> Reading:
         "fitted freely, so the result may differ from qpGraph's."
     )
     return graph, (note,) if fixed else ()
+
+
+def _unwritable(graph: Graph) -> list[str]:
+    return [
+        name
+        for name in graph.populations
+        if re.search(r"\s|^#", name) or len(name.encode(errors="replace")) > _POPULATION_BYTES
+    ]
+
+
+def _has_flag(keyword: str, fields: list[str]) -> bool:
+    """Does the line end in a word that fixes its weights, or its length at zero?"""
+    flag = "lock" if keyword == "admix" else "zero" if keyword.endswith("edge") else None
+    return len(fields) > 3 and fields[-1].lower() == flag
 
 
 def _lines(text: str, source: str) -> Iterator[Line]:
@@ -104,7 +124,9 @@ def _check(place: str, keyword: str, fields: list[str]) -> None:
             f"{excerpt(keyword)}. Put # before a comment."
         )
     fewest, example = _LINES[keyword]
-    if len(fields) < fewest or (keyword in ("root", "label") and len(fields) > fewest):
+    # A label may end in the size of the sample.
+    most = fewest + (keyword == "label" and len(fields) > 2 and is_number(fields[2]))
+    if len(fields) < fewest or (keyword in ("root", "label") and len(fields) > most):
         found = excerpt(" ".join([keyword, *fields]))
         raise InputError(f"{place}: expected a line such as '{example}', found {found}.")
 
@@ -137,13 +159,13 @@ def _mixture(fields: list[str], fresh: Iterator[str]) -> list[Edge]:
 
 def _populations(lines: list[Line], graph: Graph) -> dict[str, str]:
     """The vertex of each population."""
-    vertex_first = any(keyword == "vertex" for _, keyword, _ in lines)
+    vertex_first = _is_vertex_first(lines, graph)
     vertices: dict[str, str] = {}
     for place, keyword, fields in lines:
         if keyword == "root" and fields[0] != graph.root:
             raise InputError(f"{place}: the edges have the root '{graph.root}', not '{fields[0]}'.")
         if keyword == "label":
-            population, vertex = fields[::-1] if vertex_first else fields
+            population, vertex = fields[1::-1] if vertex_first else fields[:2]
             if vertex not in graph._out:
                 raise InputError(
                     f"{place}: no edge reaches '{vertex}', the vertex of the population "
@@ -152,6 +174,16 @@ def _populations(lines: list[Line], graph: Graph) -> dict[str, str]:
             if vertices.setdefault(population, vertex) != vertex:
                 raise InputError(f"{place}: the population '{population}' is given twice.")
     return vertices
+
+
+def _is_vertex_first(lines: list[Line], graph: Graph) -> bool:
+    """The labels' vertices are in the column that names more nodes, or else more leaves."""
+    if any(keyword == "vertex" for _, keyword, _ in lines):
+        return True
+    labels = [fields for _, keyword, fields in lines if keyword == "label"]
+    groups = ({node for edge in graph.edges for node in edge[:2]}, set(graph.populations))
+    first, second = ([sum(x[k] in group for x in labels) for group in groups] for k in (0, 1))
+    return first > second
 
 
 def _labelled(graph: Graph, vertices: dict[str, str], fresh: Iterator[str]) -> list[Edge]:

@@ -89,7 +89,7 @@ def test_the_numeric_columns_may_be_left_out(read):
         (table([*ROWS[1:], ROWS[0]]), "line 9: the header must come first"),
         ("r\tA\t1\nr\tB\t1\n", "line 1: expected the header"),
         ("parent\tchild\tformat_version\nr\tA\t2\n", "line 2: .*format version '2'.*Upgrade"),
-        ("digraph g {\n a -> b }", "DOT and NEXUS cannot be read"),
+        ("digraph g {\n a -> b }", "DOT cannot be read"),
         ("(A,\n(B,C);", "line 1, character 1: the bracket .* never closed"),
         ("(A,B));", "character 6: did not expect '\\)'"),
         ("(A,\n B:x);", "line 2, character 4: expected a number, found 'x'"),

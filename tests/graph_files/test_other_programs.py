@@ -57,6 +57,8 @@ WRITTEN = (
     + "label O Out\nlabel A A\nlabel leaf B\nlabel X X\n"
     + TYPED[TYPED.index("edge") :].replace("edge", "ledge").replace("75 25", "0.750 0.250")
 )
+# The present qpGraph writes the vertex first too, but no vertex lines.
+PRESENT = "root  R\n" + WRITTEN[WRITTEN.index("label") :].replace("ledge", "edge")
 SUFFIXES = [".admixtools.tsv", ".qpgraph"]
 
 
@@ -125,8 +127,16 @@ def test_bounds_and_locks_are_said_to_be_ignored(read):
     bounds = [(*row, "0.2", "NA") if row == ("b", "m") else (*row, "NA", "NA") for row in PAIRS]
     with pytest.warns(BayesmixWarning, match=r"graph.txt: the bounds .* ignored \(on 'b -> m'\)"):
         assert read(as_r_saves(("from", "to", "lower", "upper"), bounds)) == BARE
-    with pytest.warns(BayesmixWarning, match="graph.txt: the locks or bounds on 'm' are ignored"):
-        assert read(TYPED + "lock m\n") == GRAPH
+    for name, text in [
+        ("m", TYPED + "lock m\n"),
+        ("e3", TYPED + "edgelock e3 0.02\n"),
+        ("m", WRITTEN.replace("0.250", "0.250 lock")),
+        ("e6", WRITTEN.replace("leaf 0\nadmix", "leaf 0 zero\nadmix")),
+    ]:
+        with pytest.warns(BayesmixWarning, match=f"txt: the locks or bounds on '{name}' are ign"):
+            assert read(text) == GRAPH
+    with pytest.warns(BayesmixWarning, match="'e6' are ignored"):
+        assert read(WRITTEN.replace("leaf 0\nadmix", "leaf zero\nadmix")).clades == GRAPH.clades
 
 
 def test_the_commands_pass_on_what_is_ignored(tmp_path):
@@ -146,10 +156,42 @@ def test_the_commands_pass_on_what_is_ignored(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "text", [TYPED, WRITTEN, *(TYPED.replace("75 25", w) for w in ("75% 25%", "0,75 0,25"))]
+    "text",
+    [
+        TYPED,
+        WRITTEN,
+        PRESENT,
+        *(TYPED.replace("75 25", weights) for weights in ("75% 25%", "0,75 0,25")),
+        *(text.replace("label A A", "label A A 12") for text in (TYPED, WRITTEN, PRESENT)),
+    ],
 )
-def test_both_styles_of_qpgraph_file(read, text):
+def test_every_style_of_qpgraph_file(read, text):
     assert read(text) == GRAPH
+
+
+@pytest.mark.parametrize("label", ["label A tip", "label tip A"])
+def test_a_label_goes_on_the_leaf_where_both_its_names_are_vertices(read, label):
+    graph = read(f"root R\n{label}\nedge a R A 1\nedge b R O 1\nedge c A tip 1\nedge d A B 1\n")
+    assert graph.populations == ("A", "B", "O") and graph.clades == (("A", "B"),)
+
+
+def test_a_written_file_keeps_to_what_qpgraph_can_read(tmp_path):
+    """It aborts on a parent that starts with no letter, and reads 127 bytes of a line."""
+    names = {"a": "7", "b": "_b", "n": "é", "m": "m" * 100, "A": "A" * 110, "B": "12"}
+    graph = Graph(
+        (names.get(e.parent, e.parent), names.get(e.child, e.child), e.drift / 3e9, e.weight)
+        for e in GRAPH.edges
+    )
+    write_graph(graph, tmp_path / "g.qp")
+    lines = (tmp_path / "g.qp").read_bytes().splitlines()
+    assert max(map(len, lines)) <= 127
+    [mixture] = [line.split() for line in lines if line.startswith(b"admix")]
+    assert all(name[:1].isalpha() for name in mixture[1:4])
+    back = read_graph(tmp_path / "g.qp")
+    assert back.migrations[0][:3] == graph.migrations[0][:3]
+    np.testing.assert_allclose(
+        *(path_covariance(g, graph.populations) for g in (back, graph)), rtol=1e-12
+    )
 
 
 def test_a_qpgraph_population_may_be_an_ancestor_or_share_a_vertexs_name(read):
@@ -179,6 +221,8 @@ def test_a_qpgraph_mixture_of_three_keeps_its_shares(read):
         (TYPED.replace("edge e3 n a 0.01", "edge n a"), "line 9: expected a line such as"),
         (TYPED.replace("root R", "root n"), "line 2: the edges have the root 'R'"),
         (TYPED[: TYPED.index("edge e7")], "line 6: no edge reaches 'X'"),
+        (PRESENT[: PRESENT.index("edge e7")], "line 5: no edge reaches 'X'"),
+        (TYPED.replace("label A A", "label A A many"), "line 4: expected a line such as"),
         (TYPED + "label A X\n", "line 15: the population 'A' is given twice"),
         ("(A:1,(B:1,C:1):1);\n0.1 NA NA NA A:1 D:1\n", "line 2: .*no branch above 'D:1'"),
         ("(A:1,(B:1,C:1):1);\n0.1 NA NA NA A:1 B:1\n0.1 NA", "line 3: expected a migration"),
@@ -221,6 +265,8 @@ def test_a_written_table_has_the_shape_that_admixtools_takes(tmp_path):
 def test_a_name_that_qpgraph_cannot_hold_is_refused(tmp_path):
     with pytest.raises(InputError, match="g.qp: .*'San Juan'"):
         write_graph(Graph([("r", "San Juan"), ("r", "B")]), tmp_path / "g.qp")
+    with pytest.raises(InputError, match="longer than 110 bytes"):
+        write_graph(Graph([("r", "é" * 56), ("r", "B")]), tmp_path / "g.qp")
     assert not list(tmp_path.iterdir())
 
 
