@@ -7,7 +7,7 @@ import numpy as np
 
 from bayesmix._fstats.estimates import Estimator, denominator_warnings, ratio_table
 from bayesmix._fstats.listing import all_f3, all_f4
-from bayesmix._fstats.shared import SharedEstimator, ratios_of, statistics_of
+from bayesmix._fstats.shared import SharedEstimator, ratios_of, require_snps, statistics_of
 from bayesmix._support.errors import InputError, require_populations, warn
 from bayesmix._values.data import Data
 from bayesmix._values.moments import Blocks, pairs_to_square
@@ -119,14 +119,11 @@ def d_statistic(
         Columns ``a`` to ``d``, ``d_statistic``, ``standard_error`` (by block jackknife) and ``z``.
     """
     rows = _quartets(data, [a, b, c, d])
-    if data._snps is None or (data._account and data._account.microsatellites):
-        raise InputError(
-            "D needs single SNPs, which stored blocks, f2 folders, matrices and microsatellites "
-            "lack. Read the counts or genotypes, or use f4, which has D's sign and nearly its z."
-        )
+    remedy = "Read the counts or genotypes, or use f4, which has D's sign and nearly its z."
+    snps = require_snps(data, remedy)
     if len(rows) == 1 and len(set(rows[0])) < 4:
         raise InputError("D needs four different populations.")
-    values = SharedEstimator(data._snps, data.populations, as_d=True).table(rows)
+    values = SharedEstimator(snps, data.populations, as_d=True).table(rows)
     return _frame(data, rows, values, ("d_statistic", "standard_error", "z"))
 
 

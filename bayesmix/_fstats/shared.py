@@ -1,14 +1,15 @@
 """f-statistics of data with gaps, each over the SNPs that all of its populations have."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from bayesmix._fstats.estimates import Estimator, divided
+from bayesmix._fstats.sums import F4Sums, count_groups
+from bayesmix._support.errors import InputError
 from bayesmix._values.data import Data
-from bayesmix._values.frequencies import Frequencies, InputGoneError, Snps
+from bayesmix._values.frequencies import InputGoneError, Snps
 
-_MOST_GROUPS = 1000
 _CHECKS = {
     "harmless": "A test when the data were read found no sign that this biases them.",
     "avoided": "The SNPs that would have biased them were set aside when the data were read.",
@@ -25,26 +26,26 @@ class SharedEstimator:
 
     def __init__(self, snps: Snps, names: Sequence[str], as_d: bool = False) -> None:
         self._snps, self._names, self._as_d = snps, names, as_d
-        self.n_groups = min(snps.n_blocks, _MOST_GROUPS)
+        self.n_groups = count_groups(snps.n_blocks)
 
     def table(self, quartets: np.ndarray) -> np.ndarray:
         return self.counted_table(quartets)[:, :3]
 
     def counted_table(self, quartets: np.ndarray) -> np.ndarray:
         """(quartets, 4): the estimate, its standard error, z and the number of SNPs."""
-        used = np.unique(quartets)
-        totals = np.zeros((6, len(quartets)))
-        if len(quartets):
-            names = [self._names[k] for k in used]
-            for sums, counts in self._by_group(names, np.searchsorted(used, quartets)):
-                totals += [sums, counts, sums * sums, sums * counts, counts * counts, counts > 0]
-        sums, counts, squares, products, count_squares, filled = totals
-        values = divided(sums, counts)
-        scatter = np.maximum(squares - 2 * values * products + values**2 * count_squares, 0)
-        errors = divided(
-            np.sqrt(scatter * self.n_groups / (self.n_groups - 1)), counts * (filled > 1)
-        )
-        return np.column_stack([values, errors, divided(values, errors), counts])
+        table, used = np.empty((len(quartets), 4)), np.unique(quartets)
+        if not len(quartets):
+            return table
+        quartets = np.searchsorted(used, quartets)
+        families = [self._family(quartets, a) for a in np.unique(quartets[:, 0])]
+        for chunk in self._snps.read([self._names[k] for k in used]):
+            for sums, _, _ in families:
+                sums.add(chunk)
+        for sums, rows, entries in families:
+            totals = sums.totals(entries)
+            values, errors = totals.ratios()
+            table[rows] = np.column_stack([values, errors, divided(values, errors), totals.counts])
+        return table
 
     def ratios(self, denominator: np.ndarray, tested: np.ndarray) -> np.ndarray:
         """Each ratio's two statistics rest on the SNPs that all five populations have."""
@@ -55,56 +56,17 @@ class SharedEstimator:
                 [ratios[row]] = Estimator(moments).ratios(places[:4], places[4:])
         return ratios
 
-    def _by_group(self, names: list[str], quartets: np.ndarray) -> Iterator[np.ndarray]:
-        """(2, quartets) for each group of blocks: the sum of the terms, and their number."""
-        firsts = quartets[:, 0]
-        families = [_Family(quartets, np.flatnonzero(firsts == a)) for a in np.unique(firsts)]
-        held, current = np.zeros((2, len(quartets))), 0
-        for chunk in self._snps.read(names):
-            groups = chunk.blocks * self.n_groups // self._snps.n_blocks
-            for group, start, size in zip(
-                *np.unique(groups, return_index=True, return_counts=True), strict=True
-            ):
-                if group != current:
-                    yield held
-                    held, current = np.zeros_like(held), group
-                part = Frequencies(*(array[start : start + size] for array in chunk))
-                for family in families:
-                    held[:, family.rows] += family.sums(part, self._as_d)
-        yield held
-
-
-class _Family:
-    """The quartets with one first population, which a few matrix products serve together."""
-
-    def __init__(self, quartets: np.ndarray, rows: np.ndarray) -> None:
-        a, b, c, d = quartets[rows].T
-        self.rows, self._a, width = rows, a[0], quartets.max() + 1
-        self._b, left = np.unique(b, return_inverse=True)
-        pairs, right = np.unique(c * width + d, return_inverse=True)
-        self._c, self._d = np.divmod(pairs, width)
-        self._entries = left * len(pairs) + right
-        # A population on both sides brings its sampling noise in, with this sign.
-        self._signs = [1.0 * (x == c) - (x == d) for x in (a, b)]
-
-    def sums(self, part: Frequencies, as_d: bool) -> np.ndarray:
-        p, seen, a = part.values, part.seen, [self._a]
-        left = (seen[:, a] & seen[:, self._b]).astype(float)
-        right = (seen[:, self._c] & seen[:, self._d]).astype(float)
-
-        def summed(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-            return (x.T @ y).take(self._entries)
-
-        sums = summed((p[:, a] - p[:, self._b]) * left, (p[:, self._c] - p[:, self._d]) * right)
-        for sign, noise in zip(
-            self._signs, (part.noise[:, a], -part.noise[:, self._b]), strict=True
-        ):
-            if sign.any():
-                sums -= sign * summed(noise * left, right)
-        if as_d:
-            left *= p[:, a] + p[:, self._b] * (1 - 2 * p[:, a])
-            right *= p[:, self._c] + p[:, self._d] * (1 - 2 * p[:, self._c])
-        return np.array([sums, summed(left, right)])
+    def _family(self, quartets: np.ndarray, a: int) -> tuple[F4Sums, np.ndarray, np.ndarray]:
+        """The sums for the quartets that begin with ``a``, their rows, and their entries in it."""
+        rows, width = np.flatnonzero(quartets[:, 0] == a), quartets.max() + 1
+        _, b, c, d = quartets[rows].T
+        seconds, columns = np.unique(b, return_inverse=True)
+        pairs, places = np.unique(c * width + d, return_inverse=True)
+        repeats = bool(((a == c) | (a == d) | (b == c) | (b == d)).any())
+        sums = F4Sums(
+            a, seconds, np.divmod(pairs, width), self._snps.n_blocks, as_d=self._as_d, noisy=repeats
+        )
+        return sums, rows, places * len(seconds) + columns
 
 
 def statistics_of(data: Data, quartets: np.ndarray) -> tuple[np.ndarray, list[str]]:
@@ -143,3 +105,13 @@ def unshared_warnings(data: Data, used: np.ndarray, reason: object = None) -> li
         f"{check} For shared SNPs, read the counts "
         "or genotypes, or store them with --max-missing 0."
     ]
+
+
+def require_snps(data: Data, remedy: str) -> Snps:
+    """For D, which no sums over pairs can give."""
+    if data._snps is None or (data._account and data._account.microsatellites):
+        raise InputError(
+            "D needs single SNPs, which stored blocks, f2 folders, matrices and microsatellites "
+            f"lack. {remedy}"
+        )
+    return data._snps
