@@ -3,8 +3,10 @@
 It holds ``block_lengths_f2.rds``, the SNPs in each block, and for each pair of populations
 ``A/B_f2.rds``, under either name. That is a matrix with a row for each block: the mean f2, and
 the share of the block's SNPs that gave one. Files that end in ``_fst.rds`` hold FST likewise.
+Newer versions record the options in ``cache_metadata.json``.
 """
 
+import json
 import re
 import warnings
 from collections import Counter
@@ -15,15 +17,17 @@ from pathlib import Path
 import numpy as np
 
 from bayesmix._blocks import cautions
+from bayesmix._blocks.doubts import Doubt
 from bayesmix._genotypes.source import checked_names
 from bayesmix._support.errors import InputError, quoted
 from bayesmix._support.progress import stage
-from bayesmix._support.text import open_binary, truncated
+from bayesmix._support.text import open_binary, read_text, truncated
 from bayesmix._values.account import Account
 from bayesmix._values.data import Data
 from bayesmix._values.moments import Blocks, Moments
 
 _AGAIN = "Run ADMIXTOOLS 2's extract_f2 again, for all the populations at once"
+_METADATA = "cache_metadata.json"
 _PAIR_FILE = re.compile(r"(?!\.|block_lengths_)(.+)_(?:f2|fst|ap)\.rds")
 
 
@@ -56,16 +60,24 @@ class F2Folder:
         blocks, whole = self._blocks(names, lengths, f2)
         moments = cautions.with_usable_errors(str(self._path), Moments.from_blocks(blocks))
         n_snps, lost = int(blocks.counts.sum()), int(lengths[~whole].sum())
+        options, unread = _options(self._path / _METADATA)
+        doubts = list(_about_options(options))
         account = Account(
             source=f"the f2 folder {self._path}",
             snps_kept=n_snps,
             skipped={"in blocks that some pair lacks": lost} if lost else {},
             blocks=f"{len(blocks):,} blocks of about {round(n_snps / len(blocks)):,} SNPs",
             locations=tuple(f"block {number + 1}" for number in np.flatnonzero(whole)),
-            options={"correction": "admixtools"},
+            options={"correction": "none" if options.get("apply_corr") is False else "admixtools"},
             samples=(),
+            doubts=tuple(doubt.cause for doubt in doubts),
         )
-        notes = (*_about_gaps(names, f2, shares[whole]), *cautions.about_blocks(names, moments))
+        notes = (
+            *unread,
+            *(doubt.warning for doubt in doubts),
+            *_about_gaps(names, f2, shares[whole]),
+            *cautions.about_blocks(names, moments),
+        )
         return Data(names, moments, n_snps, notes, account, _read_fst=self._fst)
 
     def _fst(self, names: Sequence[str]) -> Blocks:
@@ -189,6 +201,41 @@ def _read_rds(path: Path) -> np.ndarray:
     return values.reshape(-1, rows)
 
 
+def _options(path: Path) -> tuple[dict[str, object], tuple[str, ...]]:
+    """The options of extract_f2, which older folders lack, and a warning if they are damaged."""
+    try:
+        options = json.loads(read_text(path)) if path.exists() else {}
+    except (ValueError, RecursionError):
+        options = None
+    if isinstance(options, dict):
+        return options, ()
+    return {}, (
+        f"{path} cannot be read, so it is unknown how the folder was made. If that was with "
+        "apply_corr = FALSE or qpfstats = TRUE, f2, f3 and graphs are biased.",
+    )
+
+
+def _about_options(options: dict[str, object]) -> Iterator[Doubt]:
+    harm = (
+        "Tips are then too long and f3 is too high, which hides admixture and can distort a graph. "
+        "f4 and qpAdm need no correction."
+    )
+    if options.get("qpfstats") is True:
+        yield Doubt(
+            "an f2 folder that qpfstats smoothed (read the genotypes)",
+            "This f2 folder was made with qpfstats = TRUE, so its f2 are not observed but fitted "
+            "to statistics on different SNPs, and their gaps cannot be checked. In ADMIXTOOLS "
+            f"2.0.10 they can also lack the sample-size correction. {harm} Give the genotype "
+            "files, or a folder made without qpfstats.",
+        )
+    elif options.get("apply_corr") is False:
+        yield Doubt(
+            "an f2 folder without the sample-size correction (extract_f2's apply_corr)",
+            "This f2 folder was made with apply_corr = FALSE, so its f2 include sampling noise. "
+            f"{harm} Give the genotype files, or run extract_f2 again with apply_corr = TRUE.",
+        )
+
+
 def _about_gaps(names: Sequence[str], f2: np.ndarray, shares: np.ndarray) -> Iterator[str]:
     if lost := len(f2) - len(shares):
         yield (
@@ -201,7 +248,9 @@ def _about_gaps(names: Sequence[str], f2: np.ndarray, shares: np.ndarray) -> Ite
             f"own SNPs (as few as {shares.mean(0).min():.0%} of all). If the gaps depend on allele "
             "frequency, as in merged panels, then f3, f4, qpAdm and graphs can show gene flow that "
             "never was, and a folder cannot be checked for that. Confirm the results on the "
-            "genotype files, or on a folder made with maxmiss = 0."
+            "genotype files, or on a folder made with maxmiss = 0. They also differ from those of "
+            "ADMIXTOOLS 2's f4, qpadm and qpwave on the folder, which use its _ap.rds files; here "
+            "they come from its f2, as with f2_from_precomp(afprod = FALSE)."
         )
 
 

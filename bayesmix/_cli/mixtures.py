@@ -111,7 +111,8 @@ def qpwave(
     """Test the rank of the matrix of f4 between the left and the right populations.
 
     Rank r needs r + 1 streams of ancestry, and rank 0 means that the left populations form a clade.
-    INPUT is as for 'bayesmix qpadm'.
+    Each rank is also tested against the next higher one; ADMIXTOOLS 2 prints that p_nested one row
+    up. INPUT is as for 'bayesmix qpadm'.
     """
     from bayesmix._qpadm.api import fit_qpwave
     from bayesmix._qpadm.mixture import LEVEL
@@ -127,7 +128,7 @@ def qpwave(
     results = {"left": left, "right": right, "fewest_streams": streams, "ranks": ranks}
     save(output, QPWAVE, results, [ranks], data, panel, panel.warnings)
     print_table(
-        ["rank", "chi-squared", "d.f.", "p-value", "p against next rank"],
+        ["rank", "chi-squared", "d.f.", "p-value", "p against the rank above"],
         [[str(row["rank"]), *_test_cells(row), _number(row["p_nested"], ".2g")] for row in ranks],
     )
     say(

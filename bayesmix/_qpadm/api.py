@@ -70,7 +70,8 @@ def qpwave(data: Data, left: Names, right: Names, *, all_snps: bool = False) -> 
     pandas.DataFrame
         Indexed by ``rank``, highest first. ``p_value`` is small when that rank is too low, and
         follows from ``chi_squared`` and ``degrees_of_freedom``. ``p_nested`` tests it against the
-        next higher rank. They are NaN for a rank that the blocks are too few to test.
+        next higher rank; ADMIXTOOLS 2 prints that test one row up, beside the higher rank. They
+        are NaN for a rank that the blocks are too few to test.
     """
     import pandas as pd
 

@@ -60,7 +60,10 @@ class QpAdm:
 
     @property
     def ranks(self) -> "pd.DataFrame":
-        """`qpwave` with the target and the sources on the left. Its first row tests the model."""
+        """`qpwave` with the target and the sources on the left. Its first row tests the model.
+
+        ADMIXTOOLS 2's ``rankdrop`` has each ``p_nested`` one row up, beside the higher rank.
+        """
         import pandas as pd
 
         return pd.DataFrame(self._ranks).set_index("rank")

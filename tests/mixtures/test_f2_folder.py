@@ -41,8 +41,8 @@ def test_statistics_equal_admixtools(admixtools, europe, name):
     expected = pd.read_csv(admixtools / f"{name}.tsv", sep="\t")
     rows = expected.filter(like="pop").to_numpy()
     found = pd.concat(getattr(bayesmix, name)(europe, *row) for row in rows)
-    np.testing.assert_allclose(found[name], expected.est, rtol=1e-6)
-    np.testing.assert_allclose(found.standard_error, expected.se, rtol=1e-6)
+    np.testing.assert_allclose(found[name], expected.est, rtol=1e-12)
+    np.testing.assert_allclose(found.standard_error, expected.se, rtol=1e-12)
 
 
 @pytest.mark.filterwarnings("ignore::bayesmix.BayesmixWarning")
@@ -60,13 +60,15 @@ def test_the_genotypes_give_admixtools_results(admixtools, europe):
         expected = pd.read_csv(admixtools / f"{name}.tsv", sep="\t")
         rows = expected.filter(like="pop").to_numpy()
         found = pd.concat(getattr(bayesmix, name)(data, *row) for row in rows)
-        scale, limit = (1, 0.15) if name == "fst" else (data.n_snps / europe.n_snps, 1e-4)
+        scale, limit = (1, 0.13) if name == "fst" else (data.n_snps / europe.n_snps, 1e-9)
         assert (abs(found[name].to_numpy() * scale - expected.est) < limit * expected.se).all()
-        np.testing.assert_allclose(found.standard_error, expected.se, rtol=0.1)
+        np.testing.assert_allclose(found.standard_error, expected.se, rtol=0.094)
     model = bayesmix.qpadm(data, "French", "Sardinian,Orcadian", "Adygei,Basque,Italian")
     expected = pd.read_csv(admixtools / "qpadm-weights.tsv", sep="\t")
-    np.testing.assert_allclose(model.weights.weight, expected.weight, atol=0.005)
-    np.testing.assert_allclose(model.weights.standard_error, expected.se, rtol=0.1)
+    np.testing.assert_allclose(model.weights.weight, expected.weight, atol=0.0014)
+    np.testing.assert_allclose(model.weights.standard_error, expected.se, atol=0.0019)
+    ranks = pd.read_csv(admixtools / "qpadm-ranks.tsv", sep="\t")
+    assert model.p_value == pytest.approx(ranks.p[0], abs=0.0055)
 
 
 def test_the_stand_ins_take_a_folder(admixtools):
@@ -134,8 +136,29 @@ def test_gaps_are_told(folder):
         data = read_data(folder)
     assert data.n_snps == LENGTHS[3:].sum()
     assert "3 of 30 blocks were left out" in data.warnings[0] and "'Cé'" in data.warnings[0]
-    assert "maxmiss above 0" in data.warnings[1]
+    assert "maxmiss above 0" in data.warnings[1] and "_ap.rds" in data.warnings[1]
     assert read_data(folder, drop="Cé").warnings == ()
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('{"schema_version":1,"apply_corr":false,"qpfstats":false}', "apply_corr = FALSE, so"),
+        ('{"schema_version":1,"qpfstats":true,"cache_id":null}', "qpfstats = TRUE, so"),
+        ('{"schema_version":1,"apply_c', "cache_metadata.json cannot be read"),
+        ("[1]", "cache_metadata.json cannot be read"),
+        ("", "cache_metadata.json cannot be read"),
+    ],
+)
+def test_options_that_bias_f2_are_told(folder, tmp_path, text, message):
+    (folder / "cache_metadata.json").write_text('{"apply_corr":true,"qpfstats":false}')
+    assert read_data(folder).warnings == ()
+    (folder / "cache_metadata.json").write_text(text)
+    with pytest.warns(BayesmixWarning, match=message):
+        data = read_data(folder)
+    bayesmix.write_data(data, tmp_path / "copy.npz")
+    with pytest.warns(BayesmixWarning, match=message):
+        assert len(read_data(tmp_path / "copy.npz").warnings) == 1
 
 
 def cut(path):

@@ -62,17 +62,20 @@ def test_it_agrees_with_admixtools(admixtools, europe):
         return pd.read_csv(admixtools / f"{name}.tsv", sep="\t")
 
     model, weights = qpadm(europe, *FRENCH), table("qpadm-weights")
-    np.testing.assert_allclose(model.weights.weight, weights.weight, atol=0.005)
-    np.testing.assert_allclose(model.weights.standard_error, weights.se, rtol=0.1)
+    np.testing.assert_allclose(model.weights.weight, weights.weight, atol=1e-5)
+    np.testing.assert_allclose(model.weights.standard_error, weights.se, atol=1e-4)
     waves = qpwave(europe, [FRENCH[0], *FRENCH[1]], FRENCH[2])
-    for found, expected in (
-        (model.ranks, table("qpadm-ranks")),
-        (waves, table("qpwave")),
-        (model.nested, table("qpadm-popdrop")[1:]),
-    ):
+    for found, expected in (model.ranks, table("qpadm-ranks")), (waves, table("qpwave")):
         assert list(found.degrees_of_freedom) == list(expected.dof)
-        np.testing.assert_allclose(found.p_value, expected.p, atol=0.03)
-    np.testing.assert_allclose(waves.chi_squared, table("qpwave").chisq, rtol=0.002)
+        np.testing.assert_allclose(found.chi_squared, expected.chisq, rtol=1e-3)
+        np.testing.assert_allclose(found.p_value, expected.p, atol=1e-3)
+        # Tiny p-values are less tiny here, and its p_nested stands one row up.
+        assert expected.p[1] < found.p_value[0] < 1e-20
+        assert expected.p_nested[0] < found.p_nested[0] < 1e-20
+        assert found.p_nested[1] == pytest.approx(found.p_value[1])
+    dropped = table("qpadm-popdrop")[1:]
+    assert list(model.nested.degrees_of_freedom) == list(dropped.dof)
+    np.testing.assert_allclose(model.nested.chi_squared, dropped.chisq, rtol=0.08)
 
 
 @pytest.mark.parametrize("target", MODELS)

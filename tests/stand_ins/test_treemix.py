@@ -49,11 +49,11 @@ def test_unweighted_reproduces_treemix_on_its_own_graph(shared_data, folder, run
     treemix("-i", shared_data / folder / "counts.gz", *flags, *start_from(theirs), "-unweighted")
     for kind in ("cov", "covse"):
         np.testing.assert_allclose(files.matrix("run", kind), files.matrix(theirs, kind), 1e-5)
-    assert files.likelihoods("run")[1] == pytest.approx(files.likelihoods(theirs)[1], abs=0.05)
+    assert files.likelihoods("run")[1] == pytest.approx(files.likelihoods(theirs)[1], abs=0.025)
     ours = files.arrows("run")
     assert ours.keys() == files.arrows(theirs).keys()
     for ends, row in files.arrows(theirs).items():
-        assert float(ours[ends][0]) == pytest.approx(float(row[0]), abs=0.005)
+        assert float(ours[ends][0]) == pytest.approx(float(row[0]), abs=0.001)
         if "-se" in flags:
             assert float(ours[ends][2]) == pytest.approx(float(row[2]), rel=0.05)
 
