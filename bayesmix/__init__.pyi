@@ -3,6 +3,8 @@ from . import plot as plot
 from ._analysis.api import run as run
 from ._analysis.result import Analysis as Analysis
 from ._analysis.search import search as search
+from ._analysis.trios import Trios as Trios
+from ._analysis.trios import trios as trios
 from ._blocks.api import data_from_counts as data_from_counts
 from ._blocks.api import read_data as read_data
 from ._blocks.api import write_counts as write_counts

@@ -13,6 +13,7 @@ from bayesmix._compare.comparison import Comparison
 from bayesmix._graph_posterior.result import GraphPosterior as _GraphPosterior
 from bayesmix._plots import claims as _claims
 from bayesmix._plots import drift_tree as _drift_tree
+from bayesmix._plots import f_branch as _f_branch
 from bayesmix._plots import files as _files
 from bayesmix._plots import heat_map as _heat_map
 from bayesmix._plots import layered as _layered
@@ -34,6 +35,7 @@ __all__ = [
     "chain_agreement",
     "comparison",
     "drift_tree",
+    "f_branch",
     "layered_graph",
     "migration_choice",
     "migration_map",
@@ -190,6 +192,32 @@ def chain_agreement(result: Any, *, ax: "Axes | None" = None) -> "Axes":
     ax
     """
     return _claims.draw_chain_agreement(_target(ax), _over_graphs(result))
+
+
+def f_branch(
+    result: Any,
+    *,
+    marks: Mapping[str, Iterable[tuple[str, str]]] | None = None,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """The f-branch heat map, with the tree along its side and its top.
+
+    Parameters
+    ----------
+    result : Trios
+        From `trios` with a tree.
+    marks
+        For each label, the cells to outline, as a branch and a population: ``{"A pulse": [("b9",
+        "Lake")]}``. The labels are numbered in the cells, and listed below them.
+    ax
+        The figure shrinks where this is too small for it.
+    """
+    if not hasattr(result, "_branches"):
+        raise TypeError(f"f_branch draws the result of trios, not {type(result).__name__}.")
+    if result._branches is None:
+        raise _errors.InputError("f-branch needs a tree. Give one to trios as graph.")
+    _errors.warn(_lettering.font_warnings(result._branches.tree.populations))
+    return _f_branch.draw_f_branch(_target(ax), result._branches, marks)
 
 
 def save(ax: "Axes", path: StrPath) -> None:

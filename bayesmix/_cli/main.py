@@ -14,6 +14,7 @@ _MODULES = {
     "run": "analyse",
     "search": "analyse",
     "compare": "compare",
+    "trios": "trios",
     "qpadm": "mixtures",
     "qpwave": "mixtures",
     "convert": "convert",

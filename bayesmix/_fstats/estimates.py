@@ -21,7 +21,7 @@ class Estimator:
 
     def table(self, quartets: np.ndarray) -> np.ndarray:
         """(quartets, 3): the estimate, its standard error and z. NaN stands for unknown."""
-        values, errors = _f4(self._moments.covariance, *quartets.T), self._errors(quartets)
+        values, errors = f4_of(self._moments.covariance, *quartets.T), self._errors(quartets)
         return np.column_stack([values, errors, divided(values, errors)])
 
     def ratios(self, denominator: np.ndarray, tested: np.ndarray) -> np.ndarray:
@@ -29,7 +29,7 @@ class Estimator:
         a, b, c, d = denominator[:, None]
 
         def ratio(covariance: np.ndarray) -> np.ndarray:
-            return divided(_f4(covariance, a, b, tested, d), _f4(covariance, a, b, c, d))
+            return divided(f4_of(covariance, a, b, tested, d), f4_of(covariance, a, b, c, d))
 
         whole, errors = self._moments.covariance, np.full(len(tested), np.nan)
         if self._moments.blocks is not None:
@@ -54,7 +54,7 @@ class Estimator:
             if len(rows) < n:
                 scatter[rows] = ((contrast[:, c[rows]] - contrast[:, d[rows]]) ** 2).sum(0)
             else:
-                scatter[rows] = _f4(contrast.T @ contrast, c[rows], d[rows], c[rows], d[rows])
+                scatter[rows] = f4_of(contrast.T @ contrast, c[rows], d[rows], c[rows], d[rows])
         return np.sqrt(np.maximum(scatter, 0) / (count * (count - 1)))
 
 
@@ -79,7 +79,7 @@ def denominator_warnings(table: np.ndarray) -> list[str]:
     ]
 
 
-def _f4(w: np.ndarray, *quartet: np.ndarray) -> np.ndarray:
+def f4_of(w: np.ndarray, *quartet: np.ndarray) -> np.ndarray:
     a, b, c, d = quartet
     return (w[..., a, c] - w[..., a, d]) - (w[..., b, c] - w[..., b, d])
 

@@ -37,12 +37,13 @@ class SharedEstimator:
         if not len(quartets):
             return table
         quartets = np.searchsorted(used, quartets)
-        families = [self._family(quartets, a) for a in np.unique(quartets[:, 0])]
+        families = [np.flatnonzero(quartets[:, 0] == a) for a in np.unique(quartets[:, 0])]
+        all_sums = [self._sums_for(quartets[rows]) for rows in families]
         for chunk in self._snps.read([self._names[k] for k in used]):
-            for sums, _, _ in families:
+            for sums in all_sums:
                 sums.add(chunk)
-        for sums, rows, entries in families:
-            totals = sums.totals(entries)
+        for rows, sums in zip(families, all_sums, strict=True):
+            totals = sums.totals(*quartets[rows, 1:].T)
             values, errors = totals.ratios()
             table[rows] = np.column_stack([values, errors, divided(values, errors), totals.counts])
         return table
@@ -56,17 +57,12 @@ class SharedEstimator:
                 [ratios[row]] = Estimator(moments).ratios(places[:4], places[4:])
         return ratios
 
-    def _family(self, quartets: np.ndarray, a: int) -> tuple[F4Sums, np.ndarray, np.ndarray]:
-        """The sums for the quartets that begin with ``a``, their rows, and their entries in it."""
-        rows, width = np.flatnonzero(quartets[:, 0] == a), quartets.max() + 1
-        _, b, c, d = quartets[rows].T
-        seconds, columns = np.unique(b, return_inverse=True)
-        pairs, places = np.unique(c * width + d, return_inverse=True)
-        repeats = bool(((a == c) | (a == d) | (b == c) | (b == d)).any())
-        sums = F4Sums(
-            a, seconds, np.divmod(pairs, width), self._snps.n_blocks, as_d=self._as_d, noisy=repeats
-        )
-        return sums, rows, places * len(seconds) + columns
+    def _sums_for(self, family: np.ndarray) -> F4Sums:
+        """For quartets with one first population."""
+        (a, b, c, d), width = family.T, family.max() + 1
+        pairs = np.divmod(np.unique(c * width + d), width)
+        noisy = bool(((a == c) | (a == d) | (b == c) | (b == d)).any())
+        return F4Sums(a[0], np.unique(b), pairs, self._snps.n_blocks, as_d=self._as_d, noisy=noisy)
 
 
 def statistics_of(data: Data, quartets: np.ndarray) -> tuple[np.ndarray, list[str]]:

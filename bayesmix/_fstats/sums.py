@@ -52,9 +52,9 @@ class Totals(NamedTuple):
 class F4Sums:
     """f4(A, B; C, D) for one A, each of ``b``, and each of the ``pairs`` (C, D), as SNPs pass by.
 
-    The entry of a pair and a B is ``pair * len(b) + B``. With ``as_d`` a SNP counts as
-    (a + b - 2ab)(c + d - 2cd), and not as 1. Entries that have a population on both sides need
-    ``noisy``, which takes its sampling noise out.
+    ``b`` and the pairs are sorted. With ``as_d`` a SNP counts as (a + b - 2ab)(c + d - 2cd), and
+    not as 1. A statistic that has a population on both sides needs ``noisy``, which takes its
+    sampling noise out.
     """
 
     def __init__(
@@ -105,11 +105,14 @@ class F4Sums:
                     if sign.any():
                         sums -= sign * (right_counts[:, run] @ noise[:, run].T)
 
-    def totals(self, entries: np.ndarray) -> Totals:
-        """Call it after the last chunk."""
+    def totals(self, b: np.ndarray, c: np.ndarray, d: np.ndarray) -> Totals:
+        """For each f4(A, b; c, d). Call it after the last chunk."""
         if self._held.size:
             self._close(slice(None))
             self._held = np.empty(0)
+        width = self._d.max() + 1
+        pairs = np.searchsorted(self._c * width + self._d, c * width + d)
+        entries = pairs * len(self._b) + np.searchsorted(self._b, b)
         return Totals._make([*(total.take(entries) for total in self._totals), self._n_groups])
 
     def _terms(

@@ -1,7 +1,7 @@
 """The graph files of qpGraph, in the style that people type and in the style that it writes.
 
-The first has ``label POPULATION VERTEX``, and the second ``label VERTEX POPULATION``. Older versions
-also write ``vertex`` lines, but in the present one nothing else tells the two styles apart.
+The first has ``label POPULATION VERTEX``, and the second ``label VERTEX POPULATION``. Older
+versions also write ``vertex`` lines, but in the present one nothing else tells the styles apart.
 """
 
 import math

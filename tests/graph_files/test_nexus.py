@@ -21,28 +21,28 @@ END;
 BEAST = """#NEXUS
 
 Begin taxa;
-	Dimensions ntax=5;
-		Taxlabels
-			Ash
-			Birch
-			Cedar
-			Dune
-			Out
-			;
+\tDimensions ntax=5;
+\t\tTaxlabels
+\t\t\tAsh
+\t\t\tBirch
+\t\t\tCedar
+\t\t\tDune
+\t\t\tOut
+\t\t\t;
 End;
 Begin trees;
-	Translate
-		   1 Ash,
-		   2 'Birch',
-		   3 Cedar,
-		   4 Dune,
-		   5 Out
+\tTranslate
+\t\t   1 Ash,
+\t\t   2 'Birch',
+\t\t   3 Cedar,
+\t\t   4 Dune,
+\t\t   5 Out
 ;
 tree STATE_0 [&lnP=-1.5] = [&R] (5[&height=0]:0.1,(1:[&rate=1]0.02,2:0.03)1[&x={1,2}]:4E-2,
 (3:0.02,4:0.05)[&posterior=1.0]:0.06)[&height=1]:0.0;
 End;
 begin figtree;
-	set appearance.fontName="a;b";
+\tset appearance.fontName="a;b";
 end;
 """
 IQTREE = """#nexus
