@@ -5,6 +5,7 @@ import io
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -234,11 +235,12 @@ class Plan:
     def run(self, data: Data) -> Trios:
         """`trios` without issuing warnings."""
         snps, tree = require_snps(data, "Give the counts, genotypes or reads."), self.tree
-        tests = trio_tests(snps, self.populations, self.outgroup, tree and tree.depths)
-        adjusted = holm_adjusted(tests.p_values)
-        branches = tree and FBranch.of_trios(
-            data, tree, tests.rows, tests.ratios, tests.p_values, adjusted
-        )
+        tests = trio_tests(snps, self.populations, self.outgroup, tree.depths if tree else None)
+        adjusted, branches = holm_adjusted(tests.p_values), None
+        if tree is not None:
+            branches = FBranch.of_trios(
+                data, tree, tests.rows, tests.ratios, tests.p_values, adjusted
+            )
         warnings = (*self.warnings, *self._cautions(tests, adjusted))
         return Trios(data, self.populations, self.outgroup, tests, adjusted, branches, warnings)
 
@@ -272,7 +274,11 @@ class Plan:
 
 
 def read_tree(graph: Graph | StrPath | None) -> tuple[Graph | None, tuple[str, ...]]:
-    return (graph, ()) if graph is None or isinstance(graph, Graph) else load_graph(graph)
+    if graph is None or isinstance(graph, Graph):
+        return graph, ()
+    if not isinstance(graph, str | PathLike):
+        raise TypeError(f"graph must be a Graph or a file's path, not {type(graph).__name__}.")
+    return load_graph(graph)
 
 
 def check_output(folder: StrPath, with_tree: bool) -> None:
@@ -300,7 +306,7 @@ def _cell(text: str) -> str:
 
 
 def _write_branches(branches: FBranch, folder: Path) -> tuple[str, ...]:
-    """The table, with Dsuite's 'nan' for its plotting script, and the figure. Returns warnings."""
+    """The table, with 'nan' as in Dsuite's, and the figure. Returns warnings."""
     from matplotlib.figure import Figure
 
     from bayesmix._plots.f_branch import draw_f_branch

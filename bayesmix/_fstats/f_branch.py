@@ -155,7 +155,8 @@ def _by_branch(tree: SpeciesTree, ratios: Ratios) -> np.ndarray:
     for row, branch in zip(values, tree.branches, strict=True):
         family = tree.branches[branch.parent or 0].members
         if len(others := np.setdiff1d(everyone, family)):
-            a, b, c = np.ix_(np.setdiff1d(family, branch.members), branch.members, others)
+            below = np.array(branch.members)
+            a, b, c = np.ix_(np.setdiff1d(family, below), below, others)
             row[others] = np.median(ratios(a, b, c).min(1), axis=0)
     return values
 

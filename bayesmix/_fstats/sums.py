@@ -109,7 +109,7 @@ class F4Sums:
         """For each f4(A, b; c, d). Call it after the last chunk."""
         if self._held.size:
             self._close(slice(None))
-            self._held = np.empty(0)
+            self._held = np.zeros((2, 0, 0))
         width = self._d.max() + 1
         pairs = np.searchsorted(self._c * width + self._d, c * width + d)
         entries = pairs * len(self._b) + np.searchsorted(self._b, b)
