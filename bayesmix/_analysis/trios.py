@@ -262,14 +262,16 @@ class Plan:
                 "most shared alleles, and f-branch does not use those. If the tree is unrooted, "
                 "include the outgroup in it."
             )
-        against = tests.fits_otherwise & (adjusted < ADJUSTED_LEVEL)
-        if against.any():
+        significant = adjusted < ADJUSTED_LEVEL
+        # Across short branches a true pulse makes some such trios too.
+        if 2 * (against := tests.fits_otherwise & significant).sum() > significant.sum():
             row = tests.rows[np.where(against, tests.p_values, np.inf).argmin()]
             a, b, c = (self.populations[k] for k in row)
             yield (
-                f"The tree may be wrong: {against.sum():,} of the significant trios need no gene "
-                f"flow if P2 and P3 are the sisters. The clearest would join '{b}' with '{c}', and "
-                f"not with '{a}'. Check the tree, or compare with the trios without --graph."
+                f"The tree may be wrong: {against.sum():,} of {significant.sum():,} significant "
+                f"trios need no gene flow if P2 and P3 are the sisters. The clearest joins '{b}' "
+                f"with '{c}', and not with '{a}'. A large pulse can do that too. Check the tree, "
+                "or compare with the trios without --graph."
             )
 
 

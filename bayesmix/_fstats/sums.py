@@ -86,29 +86,35 @@ class F4Sums:
         q = np.ascontiguousarray(chunk.seen.T) - p
         left, left_counts = self._terms(p, q, self._a, self._b)
         noises = [chunk.noise.T[x] * left_counts for x in (self._a, self._b) if self._noisy]
+        # Without gaps a pair's sum is the difference of its populations', which halves the work.
+        own = [p[:, run] @ left[:, run].T for run in runs] if chunk.seen.all() else None
         step = max(_CELLS_AT_ONCE // len(groups), 1)
         for first in range(0, len(self._c), step):
             tile = slice(first, first + step)
-            c, d, (sums, counts) = self._c[tile], self._d[tile], self._held[:, tile]
+            c, d = self._c[tile], self._d[tile]
             right, right_counts = self._terms(p, q, c, d)
             signs = [
                 side * (1.0 * (x == c[:, None]) - (x == d[:, None]))
                 for side, x in ((1, self._a), (-1, self._b))
                 if self._noisy
             ]
-            for run in runs:
-                if run is not runs[0]:
-                    self._close(tile)
-                sums += right[:, run] @ left[:, run].T
-                counts += right_counts[:, run] @ left_counts[:, run].T
+            for k, run in enumerate(runs):
+                sums = own[k][c] - own[k][d] if own else right[:, run] @ left[:, run].T
+                counts = right_counts[:, run] @ left_counts[:, run].T
                 for sign, noise in zip(signs, noises, strict=True):
                     if sign.any():
                         sums -= sign * (right_counts[:, run] @ noise[:, run].T)
+                if k == 0:
+                    sums += self._held[0, tile]
+                    counts += self._held[1, tile]
+                if k < len(runs) - 1:
+                    self._close(tile, sums, counts)
+            self._held[0, tile], self._held[1, tile] = sums, counts
 
     def totals(self, b: np.ndarray, c: np.ndarray, d: np.ndarray) -> Totals:
         """For each f4(A, b; c, d). Call it after the last chunk."""
         if self._held.size:
-            self._close(slice(None))
+            self._close(slice(None), *self._held)
             self._held = np.zeros((2, 0, 0))
         width = self._d.max() + 1
         pairs = np.searchsorted(self._c * width + self._d, c * width + d)
@@ -125,12 +131,12 @@ class F4Sums:
             return difference, np.add(one, other, out=one)
         return difference, np.rint((p[x] + q[x]) * (p[y] + q[y]))
 
-    def _close(self, tile: slice) -> None:
-        totals, (sums, counts) = self._totals[:, tile], self._held[:, tile]
+    def _close(self, tile: slice, sums: np.ndarray, counts: np.ndarray) -> None:
+        """Add a whole group, whose arrays are used up."""
+        totals = self._totals[:, tile]
         totals[0] += sums
         totals[1] += counts
         totals[5] += counts > 0
         totals[3] += sums * counts
         totals[2] += np.square(sums, out=sums)
         totals[4] += np.square(counts, out=counts)
-        self._held[:, tile] = 0

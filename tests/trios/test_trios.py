@@ -12,7 +12,7 @@ from scipy import stats
 
 import bayesmix
 from bayesmix import BayesmixWarning, InputError, from_newick, trios
-from tests.checks.drifted import ALLELES, drifted_counts
+from tests.checks.drifted import ALLELES, drifted_counts, drifted_data
 from tests.support.commands import call, contents, sole_error
 from tests.support.genotypes import vcf_record, vcf_text
 from tests.support.simulate import Simulation
@@ -74,9 +74,10 @@ def test_every_column_follows_its_definition(graph, counts, gaps, root):
 
 
 def test_a_tree_arranges_the_trios_and_a_wrong_one_is_told(data):
+    assert trios(data, "Out", from_newick(TREE)).warnings == ()
+    data = drifted_data(from_newick(re.sub(r"(?=[,)])", ":0.1", TREE)), seed=1)
     right = trios(data, "Out", from_newick(TREE))
-    assert right.warnings == ()
-    with pytest.warns(BayesmixWarning, match="tree may be wrong.*would join '[CD]' with '[CD]'"):
+    with pytest.warns(BayesmixWarning, match="tree may be wrong.*joins '[A-D]' with '[A-D]'"):
         wrong = trios(data, "Out", from_newick("(Out,(((A,C),(B,D)),(E,(G,F))));")).table
     for table, odd in (right.table, "C"), (wrong, "B"):
         assert table[table[NAMES].isin(["A", "B", "C"]).all(axis=1)].P3.item() == odd
