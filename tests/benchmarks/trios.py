@@ -12,6 +12,7 @@ import re
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -89,7 +90,10 @@ def main():
             print(f"tui chub, {label}: {seconds:.1f} s, {megabytes:.0f} MB")
         passed = agrees(dsuite, folder, tree) and seconds <= unit / 10
         for gaps in 0, 0.1:
-            seconds, megabytes = measure([*command, *large_inputs(folder, gaps)])
+            # A child's peak memory starts at its parent's, so this process must stay small.
+            with ProcessPoolExecutor(1) as pool:
+                inputs = pool.submit(large_inputs, folder, gaps).result()
+            seconds, megabytes = measure([*command, *inputs])
             print(
                 f"{POPULATIONS} populations, {gaps:.0%} gaps: {seconds:.1f} s, {megabytes:.0f} MB"
             )
