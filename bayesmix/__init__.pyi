@@ -43,6 +43,7 @@ from ._search.result import Search as Search
 from ._support.errors import BayesmixWarning as BayesmixWarning
 from ._support.errors import InputError as InputError
 from ._values.data import Data as Data
+from ._values.findings import Finding as Finding
 from ._values.graph import Graph as Graph
 from ._values.priors import Prior as Prior
 from ._version import __version__ as __version__

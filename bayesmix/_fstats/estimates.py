@@ -3,12 +3,12 @@
 Every one is an f4: f2(A, B) = f4(A, B; A, B) and f3(A; B, C) = f4(A, B; A, C).
 """
 
-import math
 from functools import cached_property
 
 import numpy as np
 
 from bayesmix._values.moments import Blocks, Moments
+from bayesmix._values.noise import jackknife_error
 
 _CLEAR_Z = 3
 
@@ -34,7 +34,7 @@ class Estimator:
         whole, errors = self._moments.covariance, np.full(len(tested), np.nan)
         if self._moments.blocks is not None:
             others = len(self._deviations) - 1
-            errors = ratio(whole - self._deviations / others).std(0) * math.sqrt(others)
+            errors = jackknife_error(ratio(whole - self._deviations / others))
         return np.column_stack([ratio(whole), errors])
 
     @cached_property

@@ -195,11 +195,12 @@ class LearntNoise:
         is_open = np.ones(len(slopes), bool)
         while is_open.any() and len(basis) < len(self.axes) + _AT_ONCE:
             gaps = self._gaps(slopes, scores)
-            beyond = np.maximum(gaps - found.above, -gaps - found.below) * is_open
-            if beyond[k := beyond.argmax()] <= 0:
+            beyond = np.maximum(gaps - found.above, -gaps - found.below)
+            if not beyond[k := np.flatnonzero(is_open)[beyond[is_open].argmax()]] > 0:
                 break
             is_open[k], new = False, scores[k] - scores[k] @ basis.T @ basis
             if new @ new > _LEAST_NEW * scores[k] @ scores[k]:
+                new -= new @ basis.T @ basis  # Once is not enough: rounding errors would multiply.
                 basis = np.vstack([basis, new / np.linalg.norm(new)])
                 _mend(slopes, scores, int(k), gaps[k])
         return basis[len(self.axes) :]

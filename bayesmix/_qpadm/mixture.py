@@ -12,6 +12,7 @@ from bayesmix._qpadm.matrix import F4Matrix
 from bayesmix._qpadm.panel import Panel
 from bayesmix._qpadm.rank import SPARE_FREEDOM, RankTest, descend, fit_rank
 from bayesmix._support.errors import InputError
+from bayesmix._values.noise import jackknife_error
 
 LEVEL = 0.05
 # Sources that differ less clearly than this give weights whose errors cannot be trusted.
@@ -52,7 +53,7 @@ class Mixture:
         """
         values = self.matrix.leaving_out_each_block()
         nulls = descend(self.matrix, values, np.tile(self._fit[1], (len(values), 1, 1)))[1][:, 0]
-        variance = (nulls / nulls.sum(1, keepdims=True)).var(0) * (len(values) - 1)
+        variance = jackknife_error(nulls / nulls.sum(1, keepdims=True)) ** 2
         freedom, degrees = self.matrix.freedom, self.test.degrees_of_freedom
         left = freedom - degrees
         return np.sqrt(variance * freedom * (freedom - 1) / (left * (left - 1)))

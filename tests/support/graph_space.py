@@ -9,11 +9,19 @@ from itertools import product
 import networkx as nx
 import numpy as np
 
-from bayesmix._graph_posterior import model as priors
-from bayesmix._graph_posterior.chain import Draw, Task, run_round, start_at, state_of
+from bayesmix._graph_posterior.chain import Chain, Draw, Task, run_round, start_at, state_of
+from bayesmix._graph_posterior.jumps import NO_PATCHES
+from bayesmix._graph_posterior.model import Model
+from bayesmix._graph_posterior.noise import LearntNoise, likelihood_of
 from bayesmix._graph_posterior.patches import Library
+from bayesmix._graph_posterior.prior import graph_prior, limits_of, prior_of
+from bayesmix._graph_posterior.rooting import rooted
+from bayesmix._graph_posterior.sampler import Sampler
+from bayesmix._graph_posterior.schedule import Schedule
 from bayesmix._search.settings import Settings
 from bayesmix._search.state import State, fingerprint
+from bayesmix._values.noise import Metric
+from tests.support import plain_chain
 
 MEAN_DRIFT = 1.0
 
@@ -68,11 +76,11 @@ def _as_array(edges):
 
 
 def lomax(rng, size):
-    return MEAN_DRIFT * (priors.LOMAX_SHAPE - 1) * rng.pareto(priors.LOMAX_SHAPE, size)
+    return MEAN_DRIFT * rng.pareto(2, size)
 
 
-def covariances(parents, n, rng, count):
-    """That many of the graph's covariances, at drifts and weights from their priors."""
+def prior_draws(parents, n, rng, count):
+    """That many of the graph's drifts and weights, for each node, and the covariances they give."""
 
     def ancestry(v):
         if v < n:
@@ -81,11 +89,17 @@ def covariances(parents, n, rng, count):
         return sum(shares[c, k][:, None] * ancestry(c) for c, k in children)
 
     weights = rng.random((len(parents), count)) * (parents[:, 1:] >= 0)
-    shares = np.stack([1 - weights, weights], 1)
+    shares, drifts = np.stack([1 - weights, weights], 1), np.zeros_like(weights)
     branches = [v for v in range(len(parents)) if parents[v, 0] >= 0 > parents[v, 1]]
-    branches.remove(np.flatnonzero(parents[:, 0] == n)[0])  # The root's two are one.
+    branches.remove(np.flatnonzero(parents[:, 0] == n)[-1])  # The root's two are one.
+    drifts[branches] = lomax(rng, (len(branches), count))
     vectors = np.stack([ancestry(v) for v in branches], 1)
-    return np.einsum("cv,cvi,cvj->cij", lomax(rng, vectors.shape[:2]), vectors, vectors)
+    return drifts.T, weights.T, np.einsum("vc,cvi,cvj->cij", drifts[branches], vectors, vectors)
+
+
+def prior_excess(m, rng, count):
+    is_unfitting = rng.random(count) < plain_chain.CHANCE_OF_UNFITTING[m]
+    return rng.exponential(np.where(is_unfitting, plain_chain.UNFITTING, plain_chain.FITTING))
 
 
 def whitening(n, sharpness):
@@ -93,14 +107,39 @@ def whitening(n, sharpness):
     return np.linalg.eigh(np.eye(n) - 1 / n)[1][:, 1:].T * np.sqrt(sharpness)
 
 
-def model_of(covariance, transform, odds, most, *, pinned=True, power=1.0, corrections=0.0):
-    n = len(covariance)
-    names = tuple(map(str, range(n)))
-    return priors.Model(
-        priors.likelihood_of(covariance, transform)._replace(power=power),
-        priors.Prior(priors.graph_prior(n, odds, most), MEAN_DRIFT, 1.3, np.full(n, corrections)),
-        priors.limits_of(Settings(names[0] if pinned else None), names),
+def model_of(
+    covariance, transform, odds, most, *, pinned=True, power=1.0, corrections=0.0, noise=None
+):
+    """``noise`` is a pair of axes and their variances."""
+    n, metric = len(covariance), Metric(transform)
+    names, noise = tuple(map(str, range(n))), noise or (np.zeros((0, metric.entries)), np.ones(0))
+    return Model(
+        likelihood_of(covariance, metric, *noise)._replace(power=power),
+        prior_of(graph_prior(n, odds, most), MEAN_DRIFT, 1.3, np.full(n, corrections)),
+        limits_of(Settings(names[0] if pinned else None), names),
     )
+
+
+def noise_of(covariance, transform, errors=None):
+    """What the sampler learns from. By default the blocks show exactly a variance of 1."""
+    metric, rng = Metric(transform), np.random.default_rng(0)
+    if errors is None:
+        errors = np.linalg.qr(rng.normal(size=(200, metric.entries)))[0]
+    probes = rng.normal(0, 48**-0.5, (48, metric.entries))
+    return LearntNoise(covariance, metric, errors, probes, errors[:0], np.ones(0), errors[:0], 1.0)
+
+
+def shipped_draws(model, noise, parents, seed):
+    """Those of the whole sampler: with its scouts, lessons, patches, pruning and stopping rule."""
+    start = start_at(model, State(parents, np.ones(len(parents)), np.full(len(parents), 0.3)))
+    sampled = Sampler(model, noise, 1, Schedule.of(len(noise.covariance), 1), seed).sample([start])
+    return [sample for chain in sampled.chains for sample in chain], sampled.noise
+
+
+def pruned(model, chain, seed):
+    """The draw that a chain in this state would report."""
+    [draw] = run_round(model, NO_PATCHES, Task(chain, 1, 0, seed)).draws
+    return rooted(state_of(draw.nodes), len(chain.errors), 1)
 
 
 def unpruned_states(model, parents, count, seed, sweeps=1):
@@ -117,9 +156,11 @@ def unpruned_states(model, parents, count, seed, sweeps=1):
     return states[warm_up:]
 
 
-def shape_shares(chains):
-    counts = Counter(shape(state_of(chain.nodes).parents) for chain in chains)
-    return {key: count / len(chains) for key, count in counts.items()}
+def shape_shares(states):
+    """Of chains, or of samples."""
+    graphs = (each.state if hasattr(each, "state") else state_of(each.nodes) for each in states)
+    counts = Counter(shape(graph.parents) for graph in graphs)
+    return {key: count / len(states) for key, count in counts.items()}
 
 
 def symmetries(parents, n):
@@ -140,18 +181,61 @@ def prior_shares(graphs, n, odds):
     return {key: share / sum(shares.values()) for key, share in shares.items()}
 
 
-def integrated_shares(graphs, covariance, transform, odds, rng, count):
-    """Each graph's posterior probability, by averaging the likelihood over the priors."""
-    n, rank, masses = len(covariance), len(transform), {}
+def integrated(graphs, covariance, transform, odds, rng, count, kept=1):
+    """Each graph's posterior probability, by averaging the likelihood over the priors.
+
+    Also ``kept`` states of each graph, drawn from its posterior by their importance.
+    """
+    n, rank, masses, states = len(covariance), len(transform), {}, {}
     prior = prior_shares(graphs, n, odds)
-    for key, parents in (item for level in graphs for item in level.items()):
-        residuals = transform @ (covariance - covariances(parents, n, rng, count)) @ transform.T
-        excess = rng.exponential(priors.MISFIT_SCALE, count)
-        twice = (residuals**2).sum((1, 2)) * np.exp(-excess) + excess * rank * (rank + 1) / 2
-        masses[key] = prior[key] * np.exp(-twice / 2).mean()
-    return {key: mass / sum(masses.values()) for key, mass in masses.items()}
+    for m, level in enumerate(graphs):
+        for key, parents in level.items():
+            drifts, weights, expected = prior_draws(parents, n, rng, count)
+            residuals, excess = (
+                transform @ (covariance - expected) @ transform.T,
+                prior_excess(m, rng, count),
+            )
+            twice = (residuals**2).sum((1, 2)) * np.exp(-excess) + excess * rank * (rank + 1) / 2
+            likelihoods = np.exp(-twice / 2)
+            masses[key] = prior[key] * likelihoods.mean()
+            states[key] = [
+                Chain(
+                    np.column_stack([parents, drifts[k], weights[k]]),
+                    np.zeros(n),
+                    np.array([excess[k], 1]),
+                )
+                for k in rng.choice(count, kept, p=likelihoods / likelihoods.sum())
+            ]
+    return {key: mass / sum(masses.values()) for key, mass in masses.items()}, states
+
+
+def pruned_shares(model, shares, states):
+    """The shares of the shapes once each of the states from `integrated` has been pruned."""
+    after = Counter()
+    for key, chains in states.items():
+        for seed, chain in enumerate(chains):
+            after[shape(pruned(model, chain, seed).parents)] += shares[key] / len(chains)
+    return after
 
 
 def distance(first, second):
     """The total variation between two distributions."""
     return sum(abs(first.get(k, 0) - second.get(k, 0)) for k in {*first, *second}) / 2
+
+
+def uneven_noise(n, count, rng):
+    """Random axes with their variances, and the precision that they make."""
+    entries = n * (n - 1) // 2
+    axes = np.linalg.qr(rng.normal(size=(entries, count)))[0].T
+    variances = np.geomspace(0.3, 30, count)
+    return (axes, variances), np.linalg.inv(np.eye(entries) + axes.T * (variances - 1) @ axes)
+
+
+def edges_of(nodes):
+    """A chain's graph as `plain_chain` holds one."""
+    return [
+        (int(parent), v, share)
+        for v, (*parents, _, weight) in enumerate(nodes[:, :4])
+        for parent, share in zip(parents, (1 - weight, weight), strict=True)
+        if parent >= 0
+    ]

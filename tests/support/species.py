@@ -52,7 +52,9 @@ def short_loci(history, *, seed, loci=8000, sizes=0.0, rates=0.0, recurrent=Fals
     return _simulation(history, counts)
 
 
-def one_chromosome(history, *, seed, length=400_000, size=SIZE, haplotypes=HAPLOTYPES):
+def one_chromosome(
+    history, *, seed, length=400_000, size=SIZE, haplotypes=HAPLOTYPES, mutation=MUTATION
+):
     """One recombining stretch, from msprime."""
     trees = msprime.sim_ancestry(
         dict.fromkeys(history.populations, haplotypes // 2),
@@ -63,7 +65,7 @@ def one_chromosome(history, *, seed, length=400_000, size=SIZE, haplotypes=HAPLO
     )
     genotypes = msprime.sim_mutations(
         trees,
-        MUTATION,
+        mutation,
         model=msprime.BinaryMutationModel(),
         discrete_genome=False,
         random_seed=seed,

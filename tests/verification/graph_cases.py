@@ -13,7 +13,7 @@
 - networks: 10 populations and two pulses, which either pass one after the other through a
   population that is then left unsampled, or give one population three parents of about a third.
 - lattices: continuous migration among 9 populations, of three kinds.
-- stretches: a tree of 10 populations, seen in one stretch of 200 kb.
+- stretches: a tree of 10 populations, seen in some 12,000 SNPs of one stretch of 50 kb.
 """
 
 import pickle
@@ -42,7 +42,7 @@ from tests.verification.paper_histories import Lattice, allele_counts, as_data
 PULSES = {"10": 2, "25": 4, "50": 8}
 COUNTS = {"10": 100, "25": 40, "50": 10, "trees": 100, "species-trees": 100, "species": 60}
 COUNTS |= {"many-species": 5, "small": 20, "networks": 20, "lattices": 12, "stretches": 10}
-CHEAPER = ("many-species", "small", "lattices", "stretches")  # sampled at a quarter of the effort
+EFFORTS = {"many-species": 0.25, "small": 0.5, "lattices": 0.1, "stretches": 0.1}  # if not 1
 FIRST_SEED = 30_000
 BLEMISHES = ("missing", "ghost", "single", "plain", "plain")
 LATTICES = (Lattice(), Lattice(rate=1.5e-4), Lattice(age=1000, rate=2e-3))
@@ -59,7 +59,7 @@ class Case(NamedTuple):
 
 
 def cases(folder, kind, seeds=None):
-    """The folder keeps each simulation and posterior, so that a run resumes and checks share them."""
+    """The folder keeps each simulation and posterior, to resume from and for other checks."""
     for seed in seeds or range(FIRST_SEED, FIRST_SEED + COUNTS[kind]):
         if not (path := folder / f"{kind}-{seed}.pickle").exists():
             content = pickle.dumps(_analysed(kind, seed, folder))
@@ -109,7 +109,7 @@ def simulated(kind, seed, folder):
     elif kind == "stretches":
         history = random_history(9, seed=seed)
         drawn = species.one_chromosome(
-            history, seed=seed, length=200_000, size=10_000, haplotypes=20
+            history, seed=seed, length=50_000, size=10_000, haplotypes=20, mutation=4e-7
         )
     elif kind == "species-trees":
         history = species.species_history((12, 20)[seed % 2], seed=seed)
@@ -134,7 +134,7 @@ def _analysed(kind, seed, folder):
     root = "1" if truth is None else OUTGROUP
     search = bayesmix.search(data, root=root, migrations=pulses, **options, seed=seed, jobs=1)
     began = time.process_time()
-    found = bayesmix.sample_graphs(search, effort=0.25 if kind in CHEAPER else 1, jobs=1)
+    found = bayesmix.sample_graphs(search, effort=EFFORTS.get(kind, 1), jobs=1)
     return Case(seed, truth, search.best.graph, found, time.process_time() - began)
 
 

@@ -5,23 +5,37 @@
 1. With the likelihood off, on 4 populations with up to 2 migrations, 20,000 states against the
    enumerated prior. It fails if a chi-squared test over all graphs, or a Kolmogorov-Smirnov test
    of the weights or of a drift, gives p below 0.001.
-2. On 4 populations with up to 1 migration, 30,000 states against an enumeration with a million
+2. On 4 populations with up to 2 migrations and uneven noise, the compiled chain against the plain
+   one of tests/support/plain_chain.py, over 150,000 steps. It fails if they differ by more than
+   0.03 in the probability of a count, a clade, an admixture or a short tip.
+
+The other two run the whole sampler as it ships: its scouts, its lessons on the noise, its patches,
+its pruning and its stopping rule. What they are compared with is pruned by the same code.
+
+3. On 4 populations with up to 1 migration, 20 runs against an enumeration with half a million
    points of integration for each graph. It fails beyond a total variation of 0.03.
-3. On 300 data sets drawn from the model itself, with 6 populations, up to 3 migrations and errors
-   at the tips. It fails if, in a band of probability, the share of true claims is more than 3
-   standard errors from the mean probability.
+4. On 150 data sets drawn from the model itself, with 6 populations, up to 3 migrations, errors at
+   the tips, and noise with 3 axes that must be learnt from 200 blocks. It fails if, in a band of
+   probability, the share of true claims is more than 3 standard errors from the mean probability.
 """
 
 import sys
+from collections import Counter
 
 import numpy as np
 from scipy import stats
 
 from bayesmix._graph_posterior.chain import state_of
-from bayesmix._graph_posterior.rooting import rooted
-from bayesmix._values.claims import claims_of, listed
+from bayesmix._graph_posterior.noise import ancestry_shares
+from bayesmix._graph_posterior.sampler import claims_of
+from bayesmix._values.claims import listed
+from bayesmix._values.noise import Metric
 from tests.support import graph_space as space
+from tests.support import plain_chain
 from tests.support.calibration import bands
+
+ANCESTRY = np.array([[0, 1, 0.7, 0], [0, 0, 0.3, 1], [1, 0, 0, 0]])
+COVARIANCE = 3 * ANCESTRY.T @ ANCESTRY + 0.1 * np.eye(4)
 
 
 def returns_the_prior(count=20_000):
@@ -40,53 +54,88 @@ def returns_the_prior(count=20_000):
     return min(p_values) > 0.001
 
 
-def matches_the_enumeration():
-    graphs, transform = space.all_graphs(4, 1), space.whitening(4, 3)
-    ancestry = np.array([[0, 1, 0.7, 0], [0, 0, 0.3, 1], [1, 0, 0, 0]])
-    covariance, rng = 3 * ancestry.T @ ancestry + 0.1 * np.eye(4), np.random.default_rng(12)
-    expected = space.integrated_shares(graphs, covariance, transform, 0.25, rng, 10**6)
-    model = space.model_of(covariance, transform, 0.25, 1)
-    chains = space.unpruned_states(model, next(iter(graphs[0].values())), 30_000, 12)
-    apart = space.distance(expected, space.shape_shares(chains))
-    learnt = space.distance(expected, space.prior_shares(graphs, 4, 0.25))
-    print(f"Enumeration: {apart:.3f} from the chain, and {learnt:.3f} from the prior")
+def twins_apart(steps, seed):
+    """The largest difference in a probability between the plain chain and the compiled one."""
+
+    def facts(edges, tip):
+        mixed = plain_chain.admixed(edges)
+        main = {child: parent for parent, child, share in edges if share > 0.5}
+        below = Counter()
+        for leaf in range(4):
+            v = leaf
+            while (v := main.get(v)) is not None:
+                below[v] += 1 << leaf
+        return {
+            len(mixed),
+            ("short", tip < 0.3),
+            *(("clade", g) for g in below.values()),
+            *(("admixed", below[v]) for v in mixed),
+        }
+
+    rng, transform = np.random.default_rng(seed), space.whitening(4, 2)
+    noise, precision = space.uneven_noise(4, 3, np.random.default_rng(5))
+    model = space.model_of(COVARIANCE, transform, 0.5, 2, noise=noise)
+    chains = space.unpruned_states(
+        model, next(iter(space.all_graphs(4, 0)[0].values())), steps // 5, seed
+    )
+    plain = plain_chain.Posterior(COVARIANCE, transform, precision, space.MEAN_DRIFT, 0.5, 2)
+    slow = plain_chain.sample(plain, space.edges_of(chains[0].nodes), steps, rng)
+    theirs = Counter(x for state in slow for x in facts(state.edges, state.drifts[2]))
+    ours = Counter(x for c in chains for x in facts(space.edges_of(c.nodes), c.nodes[2, 2]))
+    return max(abs(theirs[x] / steps - ours[x] / len(chains)) for x in {*theirs, *ours})
+
+
+def matches_the_plain_chain():
+    print(f"Plain chain: they differ by {(apart := twins_apart(150_000, 11)):.3f}")
     return apart < 0.03
 
 
-def is_calibrated(n=6, sets=300, correction=2.0):
+def matches_the_enumeration():
+    graphs, transform, rng = (
+        space.all_graphs(4, 1),
+        space.whitening(4, 3),
+        np.random.default_rng(12),
+    )
+    model, noise = (
+        space.model_of(COVARIANCE, transform, 0.25, 1),
+        space.noise_of(COVARIANCE, transform),
+    )
+    whole, states = space.integrated(graphs, COVARIANCE, transform, 0.25, rng, 500_000, 1000)
+    expected, tree = space.pruned_shares(model, whole, states), next(iter(graphs[0].values()))
+    draws = [
+        each for seed in range(20) for each in space.shipped_draws(model, noise, tree, seed)[0]
+    ]
+    apart = space.distance(expected, space.shape_shares(draws))
+    learnt = space.distance(expected, space.prior_shares(graphs, 4, 0.25))
+    print(f"Enumeration: {apart:.3f} from the sampler, and {learnt:.3f} from the prior")
+    return apart < 0.03
+
+
+def is_calibrated(n=6, sets=150, correction=2.0, blocks=200):
     """The histories come from the chain without a likelihood, which the first check holds."""
-
-    def claims(chain):
-        return listed(claims_of(rooted(state_of(chain.nodes), n, 1), n), frozenset())
-
     transform, rng, rows = space.whitening(n, 30), np.random.default_rng(13), []
-    tree = next(iter(space.all_graphs(n, 0)[0].values()))
+    tree, back = next(iter(space.all_graphs(n, 0)[0].values())), np.linalg.pinv(transform)
     prior = space.model_of(np.eye(n), transform, 1, 3, power=0.0, corrections=correction)
     for number, truth in enumerate(space.unpruned_states(prior, tree, sets, 13, sweeps=30)):
-        state, noise = state_of(truth.nodes), rng.normal(size=(n - 1, n - 1))
-        vectors = np.eye(len(state.drift), n)
-        for _ in state.drift:
-            vectors[n:] = _from_children(state, vectors, n)
-        noise = (noise + noise.T) / 2 * np.exp(truth.numbers[0] / 2)
-        back = np.linalg.pinv(transform)
+        state, spread = state_of(truth.nodes), np.linalg.inv(space.uneven_noise(n, 3, rng)[1])
+        noise, *errors = rng.multivariate_normal(np.zeros(len(spread)), spread, 1 + blocks)
+        noise = Metric(transform).matrices(noise[None])[0] * np.exp(truth.numbers[0] / 2)
+        vectors = ancestry_shares(state.parents, state.weight)[:, :n]
         covariance = vectors.T * state.drift @ vectors + back @ noise @ back.T
         model = space.model_of(covariance, transform, 1, 3, corrections=correction)
-        drawn = [claims(c) for c in space.unpruned_states(model, tree, 160, 100 + number, 6)]
-        for claim in set().union(*drawn):
-            share = np.mean([claim in each for each in drawn])
-            rows.append((number, share, claim in claims(truth)))
+        seen = space.noise_of(covariance, transform, np.array(errors) / blocks**0.5)
+        draws, learnt = space.shipped_draws(model, seen, tree, 100 + number)
+        shown = space.pruned(model._replace(likelihood=learnt.likelihood), truth, number)
+        true, said = listed(claims_of(shown, n), frozenset()), Counter()
+        for draw in draws:
+            said.update(listed(draw.claims, frozenset()))
+        rows += [(number, min(count / len(draws), 1), true.get(x, 0)) for x, count in said.items()]
     table = bands(rows)
     print(table.round(3).to_string())
-    return bool((abs(table.true - table.said) <= 3 * table.error + 1 / 160).all())
-
-
-def _from_children(state, vectors, n):
-    shares = np.zeros((len(vectors) + 1, len(vectors)))
-    for k, share in enumerate((1 - state.weight, state.weight)):
-        shares[state.parents[:, k], range(len(vectors))] += share
-    return (shares @ vectors)[n:-1]
+    return bool((abs(table.true - table.said) <= 3 * table.error).all())
 
 
 if __name__ == "__main__":
-    passed = [returns_the_prior(), matches_the_enumeration(), is_calibrated()]
+    checks = (returns_the_prior, matches_the_plain_chain, matches_the_enumeration, is_calibrated)
+    passed = [check() for check in checks]
     sys.exit(0 if all(passed) else f"FAILED: {passed}")
