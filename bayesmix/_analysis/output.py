@@ -27,7 +27,7 @@ _QPGRAPH = "graph.qpgraph"
 _TABLES = ("migrations", "drifts", "ancestry")
 _FIGURES = (
     *("graph", "layered_graph", "residuals", "weights", "comparison", "migration_choice"),
-    *("summary_graph", "migration_map", "chain_agreement"),
+    *("summary_graph", "f_branch", "migration_map", "chain_agreement"),
 )
 _EVENT_COLUMNS = (
     "event",

@@ -54,6 +54,10 @@ class Answers:
             for ends, weight in said.migrations_of(claims, self._turned).items():
                 self._weights[ends].append(weight)
 
+    @property
+    def outgroup(self) -> tuple[str, ...]:
+        return self.names(self._outgroup)
+
     def rows(self, kind: str) -> list[Row]:
         """The claims of one kind, the most probable first."""
         rows = (self._row(claim) for claim in sorted(c for c in self.by_chain if c[0] == kind))

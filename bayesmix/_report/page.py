@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -15,17 +16,20 @@ from bayesmix._compare.choice import MigrationChoice
 from bayesmix._compare.comparison import Comparison
 from bayesmix._compare.support import Support
 from bayesmix._fit.result import Fit
+from bayesmix._fstats.f_branch import Cell, FBranch
 from bayesmix._plots.claims import draw_chain_agreement, draw_migration_map
 from bayesmix._plots.drift_tree import draw_drift_tree
+from bayesmix._plots.f_branch import draw_f_branch
 from bayesmix._plots.files import FORMATS, default_style, rendered, write_figure
 from bayesmix._plots.heat_map import draw_residuals
 from bayesmix._plots.layered import draw_layered
-from bayesmix._plots.scene import scene_of, summary_scene
+from bayesmix._plots.scene import scene_of, summary_scene, summary_tag
 from bayesmix._plots.scores import draw_choice, draw_comparison
 from bayesmix._plots.skeleton import Skeleton
 from bayesmix._plots.weights import draw_weights
 from bayesmix._report import claims, diagnostics, findings, methods, placements, tables
 from bayesmix._report.words import Summary
+from bayesmix._support.errors import InputError
 
 if TYPE_CHECKING:
     from bayesmix._graph_posterior.result import GraphPosterior
@@ -103,8 +107,21 @@ def _claim_figures(found: "GraphPosterior | None") -> Iterator[tuple[str, Axes]]
     if found is not None:
         skeleton = Skeleton(found.fit.graph)
         yield "summary_graph", draw_drift_tree(Figure, summary_scene(found), skeleton, {})
+        with suppress(InputError):  # Three populations have no trio beside an outgroup.
+            branches = FBranch.of_blocks(found.fit.data, found.fit.graph, found._answers.outgroup)
+            yield "f_branch", draw_f_branch(Figure, branches, _explained(found, branches))
         yield "migration_map", draw_migration_map(Figure, found, skeleton.populations)
         yield "chain_agreement", draw_chain_agreement(Figure, found)
+
+
+def _explained(found: "GraphPosterior", branches: FBranch) -> dict[str, list[Cell]]:
+    """The cells that each migration of the summary graph explains, by the name of its event."""
+    graph = found.fit.graph
+    rows = zip(found._answers.of_graph(graph)[1], graph.migrations, strict=True)
+    return {
+        f"{summary_tag(k, row)}, drawn as {migration.label}": branches.lit_by(graph, migration)
+        for k, (row, migration) in enumerate(rows)
+    }
 
 
 def _rivals(fit: Fit, comparison: Comparison | None) -> Iterator[tuple[str, Markup]]:

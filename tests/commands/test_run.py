@@ -1,5 +1,6 @@
 """``bayesmix run``: the posterior and the report, on the example and on real data."""
 
+import csv
 import json
 import warnings
 
@@ -38,15 +39,25 @@ def test_the_example(tmp_path):
 
     found = summary["graph_posterior"]
     assert found["converged"] and np.argmax(found["migration_count"]) == 2
-    assert printed.index("Admixed: ") < printed.index("Best graph")
-    assert len(printed[printed.index("The data show") :].splitlines()) <= 24
+    answer = printed[printed.index("2 events of gene flow are sure") :]
+    assert len(answer.splitlines()) <= 10 and "graph.tsv is only the best" in answer
+    with (tmp_path / "events.tsv").open() as file:
+        events = list(csv.DictReader(file, delimiter="\t"))
+    assert [row["sentence"] for row in events] == [row["sentence"] for row in found["events"]]
+    assert all(row["sentence"] in answer for row in events[:2])
+    tree = bayesmix.read_graph(tmp_path / "summary_tree.nwk")
+    assert (
+        tree.clades
+        == bayesmix.from_newick(found["sure_tree"]).clades
+        == bayesmix.example()[1].clades
+    )
     assert {"graph_draws.tsv.gz", "figures/summary_graph.pdf"} <= set(summary["files"])
     assert (
         bayesmix.read_graph(tmp_path / "summary_graph.tsv").clades == bayesmix.example()[1].clades
     )
     assert_converged(found["summary_graph"]["conditional"]["diagnostics"])
     report = (tmp_path / "report.html").read_text("utf-8")
-    assert report.index("Admixed: ") < report.index("The best graph found")
+    assert report.index(events[0]["sentence"]) < report.index("The best graph found")
 
     draws = arviz.from_netcdf(tmp_path / "posterior.nc").posterior
     assert list(draws["drift"]["branch"].values) == [row["label"] for row in summary["drifts"]]
@@ -58,7 +69,6 @@ def test_the_example(tmp_path):
         weight = draws["weight"].sel(migration=row["label"]).values
         assert np.quantile(weight, [0.025, 0.975]) == pytest.approx([row["lower"], row["upper"]])
         assert shares[truth.target[0], row["label"]] == pytest.approx(row["mean"])
-        assert f"{row['mean']:.3f}   {row['lower']:.3f} to {row['upper']:.3f}" in printed
 
 
 def test_python_on_other_workers_gives_the_commands_summary(tmp_path):
@@ -73,6 +83,8 @@ def test_python_on_other_workers_gives_the_commands_summary(tmp_path):
     assert summary["settings"]["likelihood"] == "composite"
     assert analysis.migrations.loc["Island -> Lake", "mean"] > 0.45
     assert "set mostly by the prior" in printed
+    row = summary["migrations"][0]
+    assert f"{row['mean']:.3f}   {row['lower']:.3f} to {row['upper']:.3f}" in printed
 
 
 def test_a_tree_has_a_posterior_of_its_drifts(tmp_path):
@@ -80,6 +92,18 @@ def test_a_tree_has_a_posterior_of_its_drifts(tmp_path):
     assert summary["migrations"] == [] and len(summary["drifts"]) == 2 * 8 - 3
     assert any("does not explain" in message for message in summary["warnings"])
     assert any("want more migrations: most probably 2" in text for text in summary["warnings"])
+
+
+@pytest.mark.filterwarnings("error::bayesmix.BayesmixWarning")
+def test_the_answer_needs_no_number_of_migrations_and_the_tree_raises_no_alarm():
+    options = {"posterior": False, "graph_effort": 1, "seed": 1, "jobs": 1}
+    analysis = bayesmix.run(bayesmix.example()[0], root="Out", **options)
+    assert not analysis.fit.graph.migrations and not analysis.warnings
+    assert (analysis.graph_posterior.events.probability > 0.9).sum() == 2
+    [misfit] = [each for each in analysis.findings if "does not explain" in each.text]
+    assert (misfit.kind, misfit.severity) == ("best graph", "note")
+    assert misfit.remedy.startswith("Try more migrations (-m)")
+    assert misfit._asdict() in analysis.summary["findings"]
 
 
 def test_an_interrupted_posterior_over_graphs_resumes_with_its_seed(tmp_path, monkeypatch):
@@ -147,7 +171,7 @@ def test_the_arctic_data(shared_data, tmp_path):
     assert summary["log_likelihood"] >= 486.34
     assert (summary["data"]["snps_read"], summary["n_blocks"]) == (251_541, 251)
     assert_converged(summary["diagnostics"])
-    refusals = [text for text in summary["warnings"] if "TreeMix's files were not written" in text]
+    refusals = [text for text in summary["notes"] if "TreeMix's files were not written" in text]
     assert (tmp_path / "treemix.llik").exists() != bool(refusals)
     (known,) = (c for c in summary["candidates"] if abs(c["log_likelihood"] - 481.12) < 0.01)
     weights = {row["source"][0]: row["mean"] for row in known["migrations"]}

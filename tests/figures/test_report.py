@@ -78,10 +78,13 @@ def table_after(page, heading):
 def test_findings_come_first_and_tell_the_known_history(open_report, saved):
     page, summary = open_report(saved), json.loads((saved / "summary.json").read_text("utf-8"))
     assert page.locator("h2").all_inner_texts() == [
-        "What can be claimed", "The graph with the highest likelihood", "Warnings",
-        "Figures and estimates", "Diagnostics", "Data", "Methods",
+        "The answer", "The best single graph", "Warnings", "Figures and estimates",
+        "Diagnostics", "Data", "Results, for a paper", "Methods",
     ]  # fmt: skip
-    assert re.search("Admixed: (Delta .* Lake|Lake .* Delta)", page.inner_text("#claims"))
+    for part in ("#claims", "#results"):
+        assert re.search(r"Lake has 3\d% .* related to Island", page.inner_text(part))
+        assert re.search(r"Delta has 1\d% .* related to Forest", page.inner_text(part))
+    assert "drawn as Island -> Lake" in page.inner_html("#f_branch").replace("&gt;", ">")
     findings = page.inner_text("#findings")
     for phrase in ("has 2 migrations", "finds nothing wrong", "conditional on", "optimistic"):
         assert phrase in findings

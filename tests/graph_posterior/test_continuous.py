@@ -3,15 +3,13 @@
 import numpy as np
 import pytest
 
-from bayesmix._graph_posterior.cautions import misfit
+from bayesmix._graph_posterior.cautions import rival_fits
 from bayesmix._graph_posterior.continuous import continuous_fit
-from bayesmix._graph_posterior.model import likelihood_of
 from bayesmix._graph_posterior.sampler import Sample
 from bayesmix._values.claims import Admixture, Claims
-from tests.support.graph_space import whitening
+from tests.support.graph_space import model_of, uneven_noise, whitening
 
 N = 9
-PASSED = {"p_value": 0.5}
 
 
 def lattice(steps=4000):
@@ -33,32 +31,24 @@ def fresh_mixture():
     return ancestry.T @ ancestry
 
 
-def seen(covariance):
-    return likelihood_of(covariance, whitening(N, 200))
+def seen(covariance, noise=None):
+    return model_of(covariance, whitening(N, 200), 1, 1, noise=noise).likelihood
 
 
 def draws(migrations):
     """They fit as a true graph does: by one unit of squared residual for each entry."""
-    claims = Claims(frozenset(), (Admixture(1, 2, 4, 0.3),) * migrations)
+    claims = Claims({}, (Admixture(1, 2, 4, 0.3, 0.3, 0.7, 0),) * migrations)
     return [Sample(None, claims, -N * (N - 1) / 4, 1.0)] * 10
 
 
 def test_the_rival_fits_a_lattice_and_not_a_fresh_mixture():
     assert seen(lattice()).total > 10_000
     assert continuous_fit(seen(lattice()))[0] < 0.5
+    uneven = uneven_noise(N, 5, np.random.default_rng(1))[0]
+    assert continuous_fit(seen(lattice(), uneven))[0] < 0.5
     assert continuous_fit(seen(fresh_mixture()))[0] > 100
 
 
-@pytest.mark.parametrize(
-    ("covariance", "migrations", "warned"),
-    [(lattice, 5, True), (lattice, 2, False), (fresh_mixture, 5, False)],
-)
-def test_many_pulses_must_beat_the_rival(covariance, migrations, warned):
-    evidence = misfit(draws(migrations), seen(covariance()), PASSED)
-    assert ("continuous migration" in evidence) == bool(evidence) == warned
-
-
-def test_other_evidence_of_misfit_is_named():
-    likelihood, noisy = seen(fresh_mixture()), [draws(1)[0]._replace(noise_factor=2.0)]
-    assert "2.0 times" in misfit(noisy, likelihood, PASSED)
-    assert "p = 0.001" in misfit(draws(1), likelihood, {"p_value": 0.001})
+@pytest.mark.parametrize(("covariance", "fits"), [(lattice, True), (fresh_mixture, False)])
+def test_many_pulses_must_beat_the_rival(covariance, fits):
+    assert rival_fits(draws(5), seen(covariance())) == fits

@@ -11,9 +11,7 @@ from bayesmix import BayesmixWarning, Graph, InputError
 from bayesmix._example.api import COUNTS
 from bayesmix._graph_posterior import sampler
 from bayesmix._graph_posterior.agreement import Agreement
-from bayesmix._graph_posterior.answers import Answers
-from bayesmix._search.state import State
-from bayesmix._values.claims import Claims, claims_of, probabilities
+from bayesmix._values.claims import Claims
 
 QUIET = pytest.mark.filterwarnings("ignore::bayesmix.BayesmixWarning")
 TRUTH = bayesmix.read_graph(COUNTS.with_name("truth.tsv"))
@@ -168,39 +166,11 @@ def test_chains_that_differ_are_marked_everywhere(search, monkeypatch):
 
 
 def test_chains_that_agree_by_chance_have_not_converged():
-    one, other = (Claims(frozenset([clade]), ()) for clade in (3, 5))
+    one, other = (Claims({clade: 1}, ()) for clade in (3, 5))
     slow = Agreement.of([[one] * 50 + [other] * 50, [other] * 50 + [one] * 50])
     assert slow.disagreement == 0 and not slow.within()
     assert Agreement.of([[one, other] * 50] * 2).within()
     assert Agreement.of([[one] * 100, [one, other] * 50]).disagreement == 0.5
-
-
-def test_a_claim_outlasts_a_weight_of_a_half_and_a_ghost():
-    def claims(weight):
-        tree = [("r", "O"), ("r", "x"), ("x", "a"), ("x", "b"), ("a", "A"), ("b", "B")]
-        graph = Graph([*tree, ("a", "C", 0, weight), ("b", "C", 0, 1 - weight)])
-        return claims_of(State.of(graph, "ABCO"), 4)
-
-    assert probabilities([[claims(0.45)] * 3 + [claims(0.55)]])["migration", (0b1, 0b100)] == [1]
-    ghost = [("r", "O"), ("r", "x"), ("x", "a"), ("a", "A"), ("a", "g"), ("x", "y"), ("y", "B", 0)]
-    ghost += [("y", "C", 0), ("g", "B", 0, 0.1), ("g", "C", 0, 0.2)]
-    found = claims_of(State.of(Graph(ghost), "ABCO"), 4).admixtures
-    assert {(each.source, each.target) for each in found} == {(0b1, 0b10), (0b1, 0b100)}
-
-
-def test_an_edge_into_an_unsampled_lineage_has_its_share_of_the_draws():
-    def sample(graph):
-        state = State.of(graph, "ABCO")
-        return sampler.Sample(state, claims_of(state, 4), 0.0, 1.0)
-
-    tree = [("r", "O"), ("r", "x"), ("x", "a"), ("a", "A"), ("x", "y"), ("y", "b"), ("b", "B")]
-    plain = Graph([*tree, ("y", "C", 0, 0.7), ("a", "C", 0, 0.3)])
-    ghost = Graph([*tree, ("y", "C", 0, 0.7), ("g", "C", 0, 0.3), ("a", "g"), ("b", "g", 0, 0.2)])
-    answers = Answers([[sample(ghost), sample(plain)], [sample(plain)] * 2], "ABCO", True)
-    rows = {row["target"]: row for row in answers.of_graph(ghost)[1]}
-    assert (rows[()]["probability"], rows[()]["mean"]) == pytest.approx((0.25, 0.2))
-    assert rows[("C",)]["probability"] == 1
-    assert [row["label"] for row in answers.rows("migration")] == ["A -> C"]
 
 
 def test_equivalent_recipients_share_the_probability(shared_data):

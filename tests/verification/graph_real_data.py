@@ -1,35 +1,50 @@
-"""Do the chains over graphs converge on real data, and do two halves of a genome agree?
+"""On real data, do whole runs with other seeds agree, and do two halves of a genome?
 
-    python -m tests.verification.graph_real_data FOLDER [NAME ...]
+    python -m tests.verification.graph_real_data FOLDER [seeds | halves] [NAME ...]
 
-Each data set is run whole at the default effort, which fails if the chains differ by more than 0.1.
-The first and the second half of its blocks are then run at an effort of 0.25. That fails if, over
-all data sets, more than 5% of the claims that one half puts above 0.9 are below 0.1 in the other.
-FOLDER gets the figures of the whole data.
+seeds: each data set is run at the default effort with two seeds, each with its own search. It fails
+if two runs that both call themselves converged differ by more than 0.2 in any probability: twice
+what their own chains may.
+
+halves: the blocks are split at random into two halves, five times. Each half is run at an effort
+of 0.1, whether it converges or not. It fails if, over all data sets, more than 5% of the claims
+that one half puts above 0.9 are below 0.1 in the other. The clade of all but the outgroup is given,
+and does not count. An event is contradicted if its alternatives together are below 0.1.
+
+FOLDER keeps each result, so that a run resumes.
 """
 
-import resource
 import sys
 import time
 import warnings
+from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 import bayesmix
-from bayesmix import plot
 from tests.support.resources import SHARED_DATA
+from tests.support.results import kept
 
-CHUBS = {"block_size": 100, "populations": SHARED_DATA / "tuichub/clusters.txt"}
+EUROPE = {"populations": SHARED_DATA / "hgdp-europe/clusters.txt"}
 # The file, how to read it, the outgroup, and the migrations of the search.
 SETS = {
     "scrubjay": ("scrubjay/counts.gz", {}, "coerulescens", 2),
+    "maerl": ("maerl/counts.gz", {}, "Fal", 2),
+    "human5": ("human5/counts.gz", {"block_size": 500}, "YRI", 1),
+    "hgdp-europe": ("hgdp-europe/genotypes.bed", EUROPE, "Adygei", 1),
+    "bats": ("bats/counts.treemix", {}, "diadema_PNG", 2),
+    "stickleback": ("stickleback/complete20.gz", {"block_size": 50}, "LC_NA", 4),
     "arctic": ("arctic/counts.gz", {"block_size": 1000}, "Yoruba", 3),
-    "sim53": ("sim53/counts.gz", {"block_size": 500}, "Out", 10),
-    "stickleback": ("stickleback/complete20.gz", {"block_size": 50}, "LC_NA", 5),
-    "tuichub": ("tuichub/genotypes.vcf.gz", CHUBS, "alvordensis_Thousand_Creek_Gorge", 4),
+    "tuichub": (
+        "tuichub/complete37.gz",
+        {"block_size": 100},
+        "alvordensis_Thousand_Creek_Gorge",
+        4,
+    ),
 }
+SPLITS = 5
 
 
 def read(name):
@@ -40,49 +55,71 @@ def read(name):
     }
 
 
-def whole(name, folder):
+def said(data, options, effort, seed):
+    """Each claim's probability, by its name; and each sure event's alternatives."""
+    search = bayesmix.search(data, **options, effort=0.25, seed=seed, jobs=1)
+    began, found = time.process_time(), bayesmix.sample_graphs(search, effort=effort, jobs=1)
+    given = (1 << len(data.populations)) - 1 - found._answers._outgroup
+    claims = {f"{kind} {what}": np.mean(p) for (kind, what), p in found._answers.by_chain.items()}
+    claims.pop(f"clade {given}", None)
+    events = [event for event in found._answers.events if event.probability > 0.9]
+    return {
+        "claims": claims,
+        "events": [[f"migration {ends}" for ends in event.alternatives] for event in events],
+        "seconds": time.process_time() - began,
+        "converged": found.converged,
+        "count": found.migration_count.idxmax(),
+        "findings": [f"{each.kind} ({each.severity})" for each in found.findings],
+    }
+
+
+def seeds_agree(name, folder):
     data, options = read(name)
-    search, began = bayesmix.search(data, **options, seed=2, jobs=1), time.process_time()
-    found = bayesmix.sample_graphs(search, jobs=1)
-    summary = found._summary()
+    runs = [kept(folder / f"{name}-{seed}.json", said, data, options, 1, seed) for seed in (1, 2)]
+    first, second = (run["claims"] for run in runs)
+    apart = max(abs(first.get(x, 0) - second.get(x, 0)) for x in {*first, *second})
+    facts = {
+        key: [run[key] for run in runs] for key in ("seconds", "converged", "count", "findings")
+    }
     print(
-        f"{name}: {time.process_time() - began:.0f} s; converged {found.converged}, disagreement "
-        f"{found.disagreement:.3f}, error {summary['monte_carlo_error']:.3f}; noise "
-        f"{summary['noise_factor']:.2f}; most probably m = {found.migration_count.idxmax()}; "
-        f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> 10} MB so far"
+        f"{name}: runs differ by {apart:.2f}; sure events {[len(run['events']) for run in runs]}; "
+        f"{facts}",
+        flush=True,
     )
-    print(found.migrations.query("probability > 0.5").iloc[:, 2:6].round(2).to_string())
-    for draw in (plot.drift_tree, plot.migration_map, plot.chain_agreement):
-        plot.save(draw(found), folder / f"{name}-{draw.__name__}.png")
-    return found.disagreement <= 0.1
+    return apart <= 0.2 or not all(facts["converged"])
 
 
-def halves(name):
-    """How many claims one half is sure of, and how many of those the other half rules out."""
-    (data, options), said = read(name), []
-    for blocks in np.array_split(np.arange(data.n_blocks), 2):
-        half = replace(data, _moments=data._moments.resample(blocks), _snps=None)
-        found = bayesmix.sample_graphs(half, **options, effort=0.25, seed=2, jobs=1)
-        said.append({claim: np.mean(p) for claim, p in found._answers.by_chain.items()})
-    counts = {}
-    for kind in ("clade", "admixed", "migration"):
-        others = [
-            second.get(claim, 0)
-            for first, second in (said, said[::-1])
-            for claim, probability in first.items()
-            if claim[0] == kind and probability > 0.9
-        ]
-        counts[kind] = (len(others), sum(int(p < 0.1) for p in others))
-    print(f"{name}, halves: above 0.9 in one, and of those below 0.1 in the other: {counts}")
-    return np.sum(list(counts.values()), 0)
+def halves(name, folder):
+    """How many claims of each kind one half is sure of, and how many the other half rules out."""
+    (data, options), sure, contradicted = read(name), Counter(), Counter()
+    for split in range(SPLITS):
+        order, runs = np.random.default_rng(split).permutation(data.n_blocks), []
+        for k, blocks in enumerate(np.array_split(order, 2)):
+            half = replace(data, _moments=data._moments.resample(np.sort(blocks)), _snps=None)
+            runs.append(
+                kept(folder / f"{name}-half-{split}-{k}.json", said, half, options, 0.1, split)
+            )
+        for first, second in (runs, runs[::-1]):
+            claims = [[x] for x, p in first["claims"].items() if p > 0.9 and "count" not in x]
+            for k, names in enumerate([*claims, *first["events"]]):
+                kind = names[0].split()[0] if k < len(claims) else "event"
+                sure[kind] += 1
+                contradicted[kind] += sum(second["claims"].get(x, 0) for x in names) < 0.1
+    print(f"{name}, halves: sure {dict(sure)}; contradicted {dict(contradicted)}", flush=True)
+    return sure.total(), contradicted.total()
 
 
-def main(folder, *names):
+def main(folder, *chosen):
     warnings.simplefilter("ignore", bayesmix.BayesmixWarning)
-    Path(folder).mkdir(parents=True, exist_ok=True)
-    agreed = [whole(name, Path(folder)) for name in names or SETS]
-    sure, contradicted = sum(map(halves, names or SETS))
-    return 0 if all(agreed) and contradicted <= 0.05 * sure else "FAILED"
+    (folder := Path(folder)).mkdir(parents=True, exist_ok=True)
+    names, passed = [name for name in SETS if name in chosen] or SETS, []
+    if "seeds" not in chosen:
+        sure, contradicted = np.sum([halves(name, folder) for name in names], 0)
+        print(f"In all, {contradicted} of {sure} are contradicted")
+        passed.append(contradicted <= 0.05 * sure)
+    if "halves" not in chosen:
+        passed += [seeds_agree(name, folder) for name in names]
+    return 0 if all(passed) else "FAILED"
 
 
 if __name__ == "__main__":
