@@ -103,9 +103,17 @@ class Wording:
         source, target = self._side(one), self._side(other)
         if forth > enough:
             return f"There {was} gene flow from {source} into {target}."
-        into = target if other.bit_count() == 1 else "the latter"
+        sides = [source, target] if one.bit_count() <= other.bit_count() else [target, source]
+        joint = " and " if 1 in (one.bit_count(), other.bit_count()) else ", and "
+        into = (
+            target
+            if other.bit_count() == 1
+            else "the latter"
+            if sides[1] == target
+            else "the former"
+        )
         return (
-            f"There {was} gene flow between {source} and {target}. It went into {into} with "
+            f"There {was} gene flow between {joint.join(sides)}. It went into {into} with "
             f"probability {forth:.2f}."
         )
 

@@ -14,7 +14,7 @@ _EXAMPLES = 3
 
 
 class Signals:
-    """Each is a whitened row, averaged over a few of the draws that have the migration."""
+    """Each is a row, in units of the noise, from each of a few draws that have the migration."""
 
     def __init__(self, samples: Sequence[Sample], turned: Turned, noise: LearntNoise) -> None:
         self._noise = noise
@@ -25,21 +25,20 @@ class Signals:
                 self._places[each.source, each.target].append((sample.state, each.node))
 
     def __call__(self, migration: Migration) -> np.ndarray:
-        """The direction of the signal."""
-        if migration not in self._known:
-            total = sum(map(_direction, self._examples(migration)))
-            self._known[migration] = _direction(np.asarray(total))
-        return self._known[migration]
+        """The examples, scaled to a length of 1."""
+        rows = self._examples(migration)
+        return rows / (np.linalg.norm(rows, axis=1, keepdims=True) + 1e-100)
 
     def size(self, migration: Migration) -> float:
         """About twice the ln L that the migration gains, without the factor for misfit."""
-        rows = np.array(self._examples(migration))
-        return float(np.median((rows * self._noise.weighed(rows)).sum(1)))
+        return float(np.median((self._examples(migration) ** 2).sum(1)))
 
-    def _examples(self, migration: Migration) -> list[np.ndarray]:
-        places = self._places[migration]
-        chosen = np.unique(np.linspace(0, len(places) - 1, _EXAMPLES).astype(int))
-        return [self._lost(*places[k]) for k in chosen]
+    def _examples(self, migration: Migration) -> np.ndarray:
+        if migration not in self._known:
+            places = self._places[migration]
+            chosen = np.unique(np.linspace(0, len(places) - 1, _EXAMPLES).astype(int))
+            self._known[migration] = np.array([self._lost(*places[k]) for k in chosen])
+        return self._known[migration]
 
     def _lost(self, state: State, node: int) -> np.ndarray:
         """The covariance, less its best fit by the drifts of the graph without the minor edge."""
@@ -59,8 +58,4 @@ class Signals:
         columns /= np.linalg.norm(columns, axis=1, keepdims=True) + 1e-100
         root = np.linalg.cholesky(columns @ columns.T + 1e-9 * np.eye(len(columns)))
         drift = nnls(root.T, np.linalg.solve(root, columns @ expected), maxiter=100 * len(root))[0]
-        return self._noise.weighed(expected - drift @ columns, 0.5)
-
-
-def _direction(row: np.ndarray) -> np.ndarray:
-    return row / (np.linalg.norm(row) or 1)
+        return expected - drift @ columns

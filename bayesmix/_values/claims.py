@@ -38,7 +38,8 @@ CREDIBLE = 0.95  # the share of an event's probability that its alternatives hol
 _MOST_PLACED = 3  # groups without a main parent
 _LEAST_EVENT, _LEAST_FIRST, _LEAST_ALTERNATIVE = 0.1, 0.02, 0.003
 _STANDS_IN = 1.5  # how much commoner an alternative must be where the others are absent
-_ALIKE = 0.25  # the least cosine between signals
+_ALIKE = 0.3  # the least cosine between signals
+_MINOR = 0.2  # An alternative with less of the first one's probability vouches for no other.
 
 
 class Admixture(NamedTuple):
@@ -252,8 +253,10 @@ def events_of(draws: Sequence[Claims], signal: Callable[[Migration], np.ndarray]
 
     An event begins with the commonest migration that is left. It then takes, in the graphs that it
     does not yet cover, the one that covers most of them. That one must stand in for the others, by
-    being clearly commoner in their absence. And its ``signal``, a vector of length 1 or 0 for what
-    it explains, must be like theirs, or two unrelated edges could pass for one sure event.
+    being clearly commoner in their absence. And its ``signal`` must be like that of a main one
+    among them, or two unrelated edges could pass for one sure event. A signal is a few examples of
+    what the migration explains, as rows of length 1. Its sign says nothing, since two versions of
+    one event can depart from different trees.
     """
     turned, count, events = reversed_admixtures(draws), len(draws), []
     found: dict[Migration, dict[int, Admixture]] = defaultdict(dict)
@@ -291,10 +294,11 @@ def _gathered(
     while not covered.all():
         gained, overlap = free[:, ~covered].sum(1), free[:, covered].mean(1)
         gained *= gained / (~covered).sum() > _STANDS_IN * overlap
-        common = sum(len(places) * signal(k) for k, places in parts)
-        least = _ALIKE * np.linalg.norm(common)
+        main = np.vstack(
+            [signal(k) for k, places in parts if len(places) >= _MINOR * len(parts[0][1])]
+        )
         rivals = np.argsort(-gained, kind="stable")[: (gained >= _LEAST_ALTERNATIVE * count).sum()]
-        best = next((k for k in rivals.tolist() if abs(np.vdot(signal(k), common)) > least), None)
+        best = next((k for k in rivals.tolist() if abs(signal(k) @ main.T).max() > _ALIKE), None)
         if best is None:
             break
         parts.append((best, np.flatnonzero(free[best] & ~covered)))

@@ -1,86 +1,65 @@
-"""The chains over graphs against the sketch of the method, in ../shared/sketches.
+"""The cost of one step of the chain over graphs, against the plain chain and with a learnt noise.
 
-    python -m tests.benchmarks.graph_posterior [arctic sim53]
+    python -m tests.benchmarks.graph_posterior
 
-The sketch runs two chains, from the best graph and from the tree. Ours then run, with their scouts,
-for a fifth of its CPU time. The target is to agree as closely by then, in under 1 GB. Compiling is
-left out of both.
+Each case starts from the true graph of a simulated history with two pulses. It fails unless the
+compiled chain takes under a tenth of the plain one's time, and at most twice its own with 32 axes.
 """
 
-import importlib
-import resource
 import sys
 import time
-import warnings
-from collections import Counter
-from unittest.mock import patch
+from functools import partial
 
 import numpy as np
 
-import bayesmix
-from bayesmix._graph_posterior.agreement import Agreement
-from tests.support.resources import SHARED_DATA
-from tests.verification.graph_real_data import read
+from bayesmix._fit.design import Design
+from bayesmix._graph_posterior.chain import Task, run_round, start_at
+from bayesmix._graph_posterior.jumps import NO_PATCHES
+from bayesmix._graph_posterior.kernel import SWEEP
+from bayesmix._search.state import State
+from bayesmix._values.noise import Metric
+from tests.support import graph_space as space
+from tests.support import plain_chain
+from tests.support.simulate import OUTGROUP, random_history
 
-STEPS = {"arctic": 5_000_000, "sim53": 1_000_000}
-
-
-def sketch(search, root, steps):
-    """The CPU seconds of its two chains, and their largest difference."""
-    sys.path.insert(0, str(SHARED_DATA.parent / "sketches"))
-    tools, chain = (
-        importlib.import_module("graph_posterior"),
-        importlib.import_module("graph_chain").chain,
-    )
-    best, names, shares, seconds = search.best, list(search.best.data.populations), [], 0
-    fixed = (
-        names.index(root),
-        *tools.metric(best.data, best),
-        best._design.drift.mean(),
-        0.25,
-        0.3,
-    )
-    for seed, start in enumerate([best, search.by_migrations[0]]):
-        chain(*tools.encode(start.graph, names, root), *fixed, np.ones(1), 10, 10, seed)
-        began = time.process_time()
-        drawn = chain(
-            *tools.encode(start.graph, names, root), *fixed, np.ones(1), steps, 1000, seed
-        )
-        seconds += time.process_time() - began
-        draws = zip(drawn[0][250:], drawn[1][250:], strict=True)
-        shares.append(Counter(x for draw in draws for x in tools.features(*draw, names)))
-    return seconds, max(((shares[0] - shares[1]) + (shares[1] - shares[0])).values()) / 750
+SWEEPS, PLAIN_STEPS, AXES = 1000, 300, 32
+SHARPNESS = 45  # that of 4,000 independent SNPs
 
 
-def ours(search, seconds):
-    """The CPU seconds and the disagreement at the last check in time, or else at the first."""
-    bayesmix.sample_graphs(search, effort=1e-6, jobs=1)
-    checks, measure, began = [], Agreement.of, time.process_time()
-
-    def timed(chains):
-        agreement, now = measure(chains), time.process_time() - began
-        if now < seconds or not checks:
-            checks.append((now, agreement.disagreement))
-        return agreement if now < seconds else Agreement(0, 0)
-
-    with patch.object(Agreement, "of", timed):
-        bayesmix.sample_graphs(search, jobs=1)
-    return checks[-1]
+def microseconds(work, steps):
+    began = time.process_time()
+    work()
+    return 1e6 * (time.process_time() - began) / steps
 
 
-def main(*names):
-    warnings.simplefilter("ignore", bayesmix.BayesmixWarning)
-    for name in names or STEPS:
-        data, options = read(name)
-        search = bayesmix.search(data, **options, seed=1, jobs=1)
-        theirs, their_gap = sketch(search, options["root"], STEPS[name])
-        seconds, gap = ours(search, theirs / 5)
+def costs(n):
+    history = random_history(n - 1, 2, seed=1)
+    names, rng = (OUTGROUP, *history.populations[:-1]), np.random.default_rng(1)
+    design, state = Design.of(history.graph, names), State.of(history.graph, names)
+    covariance = design.covariance(design.drift, design.weight)
+    transform = Metric.of_covariance(covariance).transform * SHARPNESS**0.5
+    noise, precision = space.uneven_noise(n, AXES, rng)
+    found = {}
+    for name, own in (("compiled", None), (f"with {AXES} axes", noise)):
+        model = space.model_of(covariance, transform, 0.25, 10, noise=own)
+        chain = run_round(model, NO_PATCHES, Task(start_at(model, state), 1, 10, 1)).chain
+        task = Task(chain, 1, SWEEPS, 2)
+        found[name] = microseconds(partial(run_round, model, NO_PATCHES, task), SWEEPS * SWEEP)
+    plain = plain_chain.Posterior(covariance, transform, precision, space.MEAN_DRIFT, 0.25, 10)
+    steps = plain_chain.sample(plain, space.edges_of(chain.nodes), PLAIN_STEPS, rng)
+    return found | {"plain": microseconds(lambda: list(steps), PLAIN_STEPS)}
+
+
+def main():
+    passed = []
+    for n in (10, 25, 50):
         print(
-            f"{name}: the sketch's chains differ by {their_gap:.2f} after {theirs:.0f} s, and ours "
-            f"by {gap:.2f} after {seconds:.0f} s ({seconds / theirs:.2f} of that); "
-            f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> 10} MB"
+            f"{n} populations, µs a step:", {k: round(x, 1) for k, x in (found := costs(n)).items()}
         )
+        compiled, with_axes, plain = found.values()
+        passed += [compiled < plain / 10, with_axes <= 2 * compiled]
+    return 0 if all(passed) else "FAILED"
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    sys.exit(main())

@@ -1,9 +1,9 @@
-"""CPU time of compiling and sampling on sim53, beside the plain PyMC model in ../shared/sketches.
+"""CPU time of compiling and sampling on sim53, beside the PyMC model of `build_model`.
 
     python -m tests.benchmarks.posterior
 
 It fails unless the cold compile, the warm compile and the time per effective draw are each at
-most half of the sketch's. Each measurement has its own process, and imports are not counted.
+most half of that model's. Each measurement has its own process, and imports are not counted.
 """
 
 import json
@@ -21,41 +21,18 @@ from tests.support.resources import SHARED_DATA
 DRAWS, CHAINS = 1000, 4
 
 
-def sketch(fit):
-    """Compile the sketch's model of the same graph, and return a function that samples it."""
-    import nutpie
-    import posterior
-    import search
-
-    from bayesmix._posterior.versions import low_rank_option
-
-    design, moments, entries = fit._design, fit.data._moments, fit.data._moments.indices
-    root = len(design.populations)
-    graph = {
-        v: tuple(search.ROOT if p == root else int(p) for p in parents if p >= 0)
-        for v, parents in enumerate(design.parents)
-        if v != root
-    }
-    problem = search.Problem(root, moments.covariance[entries], moments.errors)
-    fitted = problem.fit(graph, dict(zip(design.admixed.tolist(), 1 - design.weight, strict=True)))
-    model = posterior.build(problem, fitted, moments.blocks.covariances()[:, *entries])
-    compiled = nutpie.compile_pymc_model(model)
-    options = {"draws": DRAWS, "chains": CHAINS, "seed": 1, "cores": 1, "progress_bar": False}
-    return lambda: nutpie.sample(compiled, **options, **low_rank_option())
-
-
-def ours(fit):
+def compiled(fit, name):
     """The short run compiles everything that `sample` needs. The long one includes its set-up."""
     import bayesmix
 
-    bayesmix.sample(fit, draws=20, chains=2, seed=1, jobs=1)
-    return lambda: bayesmix.sample(fit, draws=DRAWS, chains=CHAINS, seed=1, jobs=1).draws
+    options = {"model": bayesmix.build_model(fit)} if name == "PyMC" else {}
+    bayesmix.sample(fit, **options, draws=20, chains=2, seed=1, jobs=1)
+    return lambda: bayesmix.sample(fit, **options, draws=DRAWS, chains=CHAINS, seed=1, jobs=1).draws
 
 
 def measure(name, state):
     """Runs in a process of its own, and prints its figures."""
     warnings.simplefilter("ignore")
-    sys.path.insert(0, str(SHARED_DATA.parent / "sketches"))
     import arviz as az
     import nutpie  # noqa: F401
     import pymc  # noqa: F401
@@ -66,7 +43,7 @@ def measure(name, state):
     data = bayesmix.read_data(folder / "counts.gz", block_size=500, correction="treemix")
     fit = bayesmix.fit(data, bayesmix.read_graph(folder / "truth.tsv"))
     start = cpu_time()
-    sample = {"sketch": sketch, "ours": ours}[name](fit)
+    sample = compiled(fit, name)
     figures = {f"{state} compile, s": cpu_time() - start}
     if state == "warm":
         start = cpu_time()
@@ -83,7 +60,7 @@ def cpu_time():
 
 
 def main():
-    figures = {"sketch": {}, "ours": {}}
+    figures = {"PyMC": {}, "ours": {}}
     for name, own in figures.items():
         with tempfile.TemporaryDirectory() as cache:
             places = {"NUMBA_CACHE_DIR": cache, "PYTENSOR_FLAGS": f"base_compiledir={cache}"}
@@ -91,11 +68,9 @@ def main():
                 command = [sys.executable, "-m", __spec__.name, name, state]
                 printed = subprocess.check_output(command, env=os.environ | places, text=True)
                 own |= json.loads(printed.splitlines()[-1])
-    ratios = {key: figures["ours"][key] / theirs for key, theirs in figures["sketch"].items()}
+    ratios = {key: figures["ours"][key] / theirs for key, theirs in figures["PyMC"].items()}
     for key, ratio in ratios.items():
-        print(
-            f"{key}: sketch {figures['sketch'][key]:.2f}, ours {figures['ours'][key]:.2f}", end=""
-        )
+        print(f"{key}: PyMC {figures['PyMC'][key]:.2f}, ours {figures['ours'][key]:.2f}", end="")
         print(f", ratio {ratio:.3f}")
     return int(max(ratios.values()) > 0.5)
 

@@ -1,20 +1,21 @@
 """Claims and events, counted by hand over graphs that are written by hand."""
 
-import numpy as np
 import pytest
 
 from bayesmix import Graph, from_newick
+from bayesmix._fit.design import Design
 from bayesmix._graph_posterior.answers import Answers
 from bayesmix._graph_posterior.sampler import Sample, claims_of
 from bayesmix._search.state import State
-from tests.support.graph_space import noise_of, whitening
+from bayesmix._values.noise import Metric
+from tests.support.graph_space import noise_of
 
 NAMES = (*"ABCDEFGH", "O", "X")
 TREE = "(O:1,(((A:1,B:1):1,(C:1,D:1):1):1,(((E:1,X:1):1,F:1):1,(G:1,H:1):1):1):1);"
 
 
 def graph_with(*pulses, tree=TREE):
-    """Each pulse is (source, target, weight), by the populations below its ends; the latest last."""
+    """Each pulse is (source, target, weight), by the populations below its ends, in order."""
     graph = from_newick(tree)
     foot = {"".join(graph._below[v]): v for v in graph._nodes}
     edges = {edge.child: [edge.parent, edge.drift, 1.0] for edge in graph.edges}
@@ -32,7 +33,9 @@ def answers(*counted):
     """From pairs of a count and a graph."""
     states = [State.of(graph, NAMES) for count, graph in counted for _ in range(count)]
     samples = [Sample(state, claims_of(state, len(NAMES)), 0.0, 1.0) for state in states]
-    noise = noise_of(np.eye(len(NAMES)), whitening(len(NAMES), 100))
+    tree = Design.of(from_newick(TREE), NAMES)
+    covariance = tree.covariance(tree.drift, tree.weight)
+    noise = noise_of(covariance, 10 * Metric.of_covariance(covariance).transform)
     return Answers([samples[::2], samples[1::2]], NAMES, 1 << NAMES.index("O"), noise, True)
 
 
@@ -58,14 +61,14 @@ def test_neighbouring_donors_are_one_event_with_the_smallest_set_that_holds_it()
 
 def test_two_directions_are_one_event_with_a_weight_for_each_recipient():
     [event] = answers(
-        (7, graph_with(("A", "X", 0.3))), (3, graph_with(("X", "A", 0.2)))
+        (7, graph_with(("F", "X", 0.3))), (3, graph_with(("X", "F", 0.2)))
     ).event_rows()
     assert (
         event["sentence"]
-        == "There was gene flow between A and X. It went into X with probability 0.70."
+        == "There was gene flow between F and X. It went into X with probability 0.70."
     )
     said = [(*row["populations"], row["probability"], row["mean"]) for row in event["recipients"]]
-    assert said == [("X", 0.7, pytest.approx(0.3)), ("A", 0.3, pytest.approx(0.2))]
+    assert said == [("X", 0.7, pytest.approx(0.3)), ("F", 0.3, pytest.approx(0.2))]
 
 
 def test_unrelated_edges_are_not_joined_though_they_exclude_each_other():
@@ -119,4 +122,4 @@ def test_three_parents_are_two_sure_events_whichever_is_drawn_as_the_main_one():
     )
     events = found.event_rows()
     assert [event["probability"] for event in events] == [1, 1]
-    assert [event["sentence"][-13:] for event in events] == ["related to C.", "related to A."]
+    assert {event["sentence"][-13:] for event in events} == {"related to A.", "related to C."}

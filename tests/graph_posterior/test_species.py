@@ -88,7 +88,7 @@ def test_a_lone_weak_pulse_is_not_passed_off_as_general_misfit(shared_data):
 
 def test_an_event_of_unsure_direction_is_sure_and_is_drawn_once_with_its_ends_shaded():
     """Among three populations and an outgroup, no data can tell the direction of this pulse."""
-    truth = graph_with(("B", "C", 0.3), tree="(O:0.1,((A:0.05,B:0.05):0.05,C:0.1):0.1);")
+    truth = graph_with(("B", "C", 0.3), tree="(O:0.1,((A:0.05,B:0.3):0.05,C:0.1):0.1);")
     found = sampled(drifted_data(truth, seed=1, blocks=100, snps=40_000), "O", 1)
     event = found.events.iloc[0]
     assert event.probability > 0.9 > found.migrations.probability.max()

@@ -95,9 +95,12 @@ def _loci(events, size, rate, loci, recurrent, rng):
                 base[np.searchsorted(ends, rng.random() * ends[-1])] += rng.integers(1, 4)
             for v in range(len(parent) - 2, -1, -1):
                 base[v] = (base[v] + base[parent[v]]) % 4
-            leaves = base[: n * HAPLOTYPES]
-            if len(np.unique(leaves)) == 2:
-                counts[found] = (leaves == leaves.max()).reshape(n, HAPLOTYPES).sum(1)
+            seen = 0  # a bit for each base
+            for v in range(n * HAPLOTYPES):
+                seen |= 1 << base[v]
+            if seen in (3, 5, 6, 9, 10, 12):
+                for v in range(n * HAPLOTYPES):
+                    counts[found, v // HAPLOTYPES] += seen >> base[v] == 1
                 found += 1
     return counts[:found].copy()
 

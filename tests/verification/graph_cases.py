@@ -104,7 +104,7 @@ def simulated(kind, seed, folder):
     if kind == "small":
         history = random_history(14, seed=seed)
         for weight in (*rng.uniform(0.15, 0.4, 3), *rng.uniform(0.005, 0.04, 12)):
-            history = _with_any_pulse(history, round(weight, 3), rng)
+            history = with_any_pulse(history, round(weight, 3), rng)
         drawn = simulate(history, seed=seed, cache=folder)
     elif kind == "stretches":
         history = random_history(9, seed=seed)
@@ -121,7 +121,7 @@ def simulated(kind, seed, folder):
         size, pulses = (35, 4) if kind == "many-species" else ((12, 20)[seed % 2], 2)
         history = species.species_history(size, seed=seed)
         for weight in rng.uniform(0.05, 0.3, pulses):
-            history = _with_any_pulse(history, round(weight, 2), rng)
+            history = with_any_pulse(history, round(weight, 2), rng)
         drawn = species.short_loci(history, seed=seed, sizes=0.5 * (seed % 4 > 1))
     return _without(None, drawn, history)
 
@@ -160,7 +160,7 @@ def _without(hidden, drawn, history):
     return data, rooted_on(Pruning.of(history.graph, names).graph, [OUTGROUP])
 
 
-def _with_any_pulse(history, weight, rng):
+def with_any_pulse(history, weight, rng):
     """One that a graph can hold: two parents may not come straight from one node."""
     while True:
         try:
