@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from bayesmix._blocks.reading import Reading
+from bayesmix._blocks.reading import Reading, WrongUseError
 from bayesmix._blocks.tally import Tally
 from bayesmix._blocks.terms import Cells, Runs, Terms, run_sums
 from bayesmix._genotypes.source import Log, WrongPloidyError
@@ -59,7 +59,7 @@ class Rereading:
                 blocks = np.searchsorted(self._ends, rows, "right")
                 whole = Frequencies(cells.values, noise, seen, blocks)
                 yield Frequencies(*(part[blocks < self.n_blocks] for part in whole))
-        except (InputError, OSError, WrongPloidyError):
+        except (InputError, OSError, WrongPloidyError, WrongUseError):
             raise InputGoneError(f"{name} can no longer be read") from None
         if not np.allclose(tally.signature, self._first.signature, rtol=1e-12, atol=0):
             raise InputGoneError(f"{name} has changed since it was read")

@@ -19,6 +19,7 @@ from bayesmix._blocks.stored import is_stored, read_stored, write_stored
 from bayesmix._genotypes.arrays import open_arrays
 from bayesmix._genotypes.choices import ChromosomeList
 from bayesmix._genotypes.detect import input_files, input_paths, is_tree_sequence
+from bayesmix._genotypes.dropping import SampleList
 from bayesmix._genotypes.source import Source
 from bayesmix._support.errors import InputError, warn
 from bayesmix._support.files import StrPath, note_inputs
@@ -38,6 +39,8 @@ def read_data(
     population_column: str | int | None = None,
     keep: str | Sequence[str] | None = None,
     drop: str | Sequence[str] | None = None,
+    drop_samples: SampleList | None = None,
+    use: str | None = None,
     chromosomes: ChromosomeList | None = None,
     drop_chromosomes: ChromosomeList | None = None,
     transversions: bool = False,
@@ -60,15 +63,22 @@ def read_data(
     ----------
     source : path, list of paths, or tskit.TreeSequence
         TreeMix counts (of SNPs or microsatellites), VCF, BCF, PLINK bed, pgen, ped or .frq.strat,
-        EIGENSTRAT, sync, an f2 folder of ADMIXTOOLS 2, or a file from `write_data`. The content
-        tells the format. Several files, or a pattern like ``"chr*.vcf.gz"``, are read end to end.
+        EIGENSTRAT, ANGSD's Beagle likelihoods or .haplo, sync, an f2 folder of ADMIXTOOLS 2, or a
+        file from `write_data`. The content tells the format. Several files, or a pattern like
+        ``"chr*.vcf.gz"``, are read end to end.
     populations : path or mapping, optional
         Each sample's population. A VCF needs it; PLINK's family ids, EIGENSTRAT's labels and a
-        tree sequence's populations serve without it.
+        tree sequence's populations serve without it. For ANGSD's files, it lists the samples in
+        their order.
     population_column : str or int, optional
         The title of the map's column of populations, or its number, counted from 1.
     keep, drop : names, optional
         The populations to use, or to leave out.
+    drop_samples : names or path, optional
+        The individuals to leave out, or a file with one name on each line.
+    use : {"calls", "reads"}, optional
+        What an individual's value comes from. "reads" is AD, RO and AO, or else the genotype
+        likelihoods. By default they are used if any population is too shallow for calls.
     chromosomes, drop_chromosomes : names and ranges, optional
         The chromosomes to use, or to leave out, such as ``"1-22"`` or ``["X", "Y", "MT"]``.
     transversions : bool
@@ -107,6 +117,8 @@ def read_data(
         populations=populations,
         keep=keep,
         drop=drop,
+        drop_samples=drop_samples,
+        use=use,
         max_missing=max_missing,
         block_size=block_size,
         block_length=block_length,
@@ -192,6 +204,8 @@ def write_counts(
     population_column: str | int | None = None,
     keep: str | Sequence[str] | None = None,
     drop: str | Sequence[str] | None = None,
+    drop_samples: SampleList | None = None,
+    use: str | None = None,
     chromosomes: ChromosomeList | None = None,
     drop_chromosomes: ChromosomeList | None = None,
     transversions: bool = False,
@@ -201,13 +215,16 @@ def write_counts(
 ) -> None:
     """Write TreeMix's counts file, compressed if ``path`` ends in ``.gz``.
 
-    Each cell is the count of the reference allele, then of the other. The other arguments are
-    those of `read_data`.
+    Each cell is the count of the reference allele, then of the other. From reads, a shallow
+    individual gives one allele that is drawn from them. The other arguments are those of
+    `read_data`.
     """
     options = Options(
         populations=populations,
         keep=keep,
         drop=drop,
+        drop_samples=drop_samples,
+        use=use,
         max_missing=max_missing,
         population_column=population_column,
         chromosomes=chromosomes,
@@ -298,8 +315,8 @@ def _reduce(source: Source, options: Options, check: Check | None) -> Data:
 def _refuse_changes(data: Data, options: Options, path: str) -> None:
     """Without the SNPs, only the choice of populations can still be made."""
     stored = data._account.options if data._account else {}
-    files = ("populations", "population_column", "heterozygosities", "pool_sizes")
-    for name in (*options.recorded(), *files):
+    files = ("populations", "population_column", "heterozygosities", "pool_sizes", "drop_samples")
+    for name in (*options.recorded(), "use", *files):
         value = getattr(options, name)
         if value is not None and value != stored.get(name):
             made = f" (it was made with {stored[name]})" if stored.get(name) is not None else ""

@@ -6,6 +6,7 @@ from itertools import compress
 
 import numpy as np
 
+from bayesmix._blocks.depths import Depths
 from bayesmix._blocks.options import Options
 from bayesmix._blocks.reading import Reading
 from bayesmix._blocks.tally import Tally
@@ -15,6 +16,7 @@ from bayesmix._values.account import Account, skipped_clause
 from bayesmix._values.moments import Blocks, Moments
 
 _FEWEST_BLOCKS = 2
+_FEW_READS = 5
 _FEW_BLOCKS = 20
 _FEW_SHARED_SNPS = 500
 _SMALL_SHARE = 0.05
@@ -77,18 +79,24 @@ def about_skipped(account: Account) -> Iterator[str]:
         yield f"Kept {kept} SNPs{skipped_clause(account.skipped)}."
 
 
-def about_samples(reading: Reading, tally: Tally) -> Iterator[str]:
+def about_samples(reading: Reading, tally: Tally, log: Log) -> Iterator[str]:
     names, unstated = reading.names, np.isnan(tally.given)
     lone = (tally.single > 0.9 * tally.seen) & (tally.seen - tally.single < _FEW_SHARED_SNPS)
     lone |= tally.pseudo_haploid() & (tally.most == 2)
-    if listed := _named(names, lone & unstated):
+    if reading.by_reads and (listed := _named(names, lone & unstated)):
+        yield (
+            f"There is one read or allele at nearly every SNP in {listed}, so the sampling noise "
+            "cannot be measured, and the length of the tip cannot be trusted. Give "
+            "--heterozygosities to correct it."
+        )
+    elif listed := _named(names, lone & unstated):
         yield (
             f"No heterozygous individual is seen in {listed}: the data look pseudo-haploid (one "
             "allele for each individual) or fully inbred. With one allele at nearly every SNP, "
             "the sampling noise cannot be measured, and stays in the length of the tip. Give "
             "--heterozygosities to correct it."
         )
-    found = reading.pseudo_haploid()
+    found = reading.pseudo_haploid(log)
     if listed := _named(names, np.isin(names, list(found)) & unstated & ~lone):
         count = sum(found.get(name, 0) for name in compress(names, unstated & ~lone))
         what = f"{count:,} sample{'s' * (count > 1)} of " * reading.source.individuals
@@ -98,10 +106,36 @@ def about_samples(reading: Reading, tally: Tally) -> Iterator[str]:
         )
 
 
+def about_reads(reading: Reading, tally: Tally, depths: Depths) -> Iterator[str]:
+    if not reading.by_reads:
+        return
+    names, source = reading.names, reading.source
+    if reading.by_depth:
+        yield (
+            f"Depth is low in {depths.listed(names, depths.shallow)}, where calls can cause false "
+            f"migrations. So the reads ({source.evidence}) are used instead; --use calls keeps "
+            "the calls."
+        )
+    if reading.drawn:
+        yield (
+            "A counts file cannot weigh reads, so each shallow individual gives it one allele, "
+            "drawn from them. That is unbiased, but less precise than to analyse the input itself, "
+            "or to store it with an -o that ends in .npz."
+        )
+    lone = (tally.alone > 0.9 * tally.seen) & (tally.seen - tally.single >= _FEW_SHARED_SNPS)
+    if listed := depths.listed(names, lone & (depths.mean < _FEW_READS) & np.isnan(tally.given)):
+        yield (
+            f"One shallow individual is all that most SNPs have in {listed}. Its place in the "
+            "graph is sound, but the length of its tip, and an f3 with it as the target, assume "
+            "that it is not inbred, and are less sure than their errors say. --heterozygosities "
+            "can give a relative's value."
+        )
+
+
 def about_losing_individuals(names: Sequence[str], tally: Tally) -> Iterator[str]:
     """For a counts file that is written from genotypes."""
-    due = tally.pairs * [sample.heterozygosity for sample in tally.samples()]
-    far = np.abs(tally.unlike - due) > _NOTABLE_INBREEDING * due
+    ratio, due = tally.heterozygote_ratio()
+    far = np.abs(ratio - 1) > _NOTABLE_INBREEDING
     if listed := some(compress(names, far & (due > _ENOUGH_HETEROZYGOTES))):
         yield (
             f"The heterozygotes in {listed} are far from what random mating gives. A counts file "

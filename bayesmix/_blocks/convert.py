@@ -1,6 +1,7 @@
 """From any source to TreeMix's counts file."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,6 +14,7 @@ from bayesmix._blocks.reduce import Pass
 from bayesmix._blocks.stored import is_stored
 from bayesmix._genotypes.counts_writer import header_names, write_chunks
 from bayesmix._genotypes.detect import input_files, input_paths, is_tree_sequence
+from bayesmix._genotypes.dropping import sample_list
 from bayesmix._genotypes.source import Chunk
 from bayesmix._support.errors import InputError
 from bayesmix._support.files import StrPath, guarding_inputs, note_inputs, refuse_inputs, replacing
@@ -26,7 +28,8 @@ class Conversion(NamedTuple):
 
 
 def refuse_overwriting(source: Any, output: StrPath, options: Options) -> None:
-    tables = (options.populations, options.heterozygosities, options.pool_sizes, options.f2_errors)
+    tables = [options.populations, options.heterozygosities, options.pool_sizes, options.f2_errors]
+    tables += sample_list(options.drop_samples)
     with guarding_inputs():
         note_inputs([*input_files(source), *(x for x in tables if isinstance(x, str | Path))])
         refuse_inputs([output])
@@ -62,7 +65,7 @@ def convert_to_counts(source: Any, output: StrPath, options: Options) -> Convers
             cautions.require_data(opened.name, names, one.tally, one.log)
         return one
 
-    done = Reading.of(opened, names, options).run(written)
+    done = replace(Reading.of(opened, names, options), drawn=True).run(written)
     account = done.account("", ())
     renamed = [f"'{old}' as '{new}'" for old, new in zip(names, header, strict=True) if old != new]
     warnings = (*done.warnings(account), *cautions.about_losing_individuals(names, done.tally))

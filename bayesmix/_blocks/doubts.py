@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayesmix._blocks.depths import Depths
 from bayesmix._blocks.gaps import Verdict
 from bayesmix._blocks.reading import Reading
 from bayesmix._blocks.tally import Tally
-from bayesmix._genotypes.source import some
+from bayesmix._genotypes.source import Log, some
 from bayesmix._values.data import Data
 from bayesmix._values.limits import clear_z
 from bayesmix._values.moments import f2_matrix
@@ -25,6 +26,10 @@ _UNEVEN = 1.2
 _MOSTLY_HETEROZYGOUS = 0.6
 _NEARLY_ALL = 0.99
 _NAMED = 6
+_TELLING_HETEROZYGOTES = 50
+# A Poisson depth of 2.8 leaves this share of the calls without reads.
+_MANY_GAPS, _FEWER_HETEROZYGOTES = 0.06, 0.03
+_NO_REFERENCE = "no 0/0 calls, as when files of single samples are merged (call them jointly)"
 
 
 class Doubt(NamedTuple):
@@ -40,9 +45,16 @@ def causes(data: Data) -> tuple[str, ...]:
     return (*seen_in_snps, *(doubt.cause for doubt in in_estimates(data)))
 
 
+def lacks_reference_calls(data: Data) -> bool:
+    """That explains every other fault, so none is looked for."""
+    return data._account is not None and _NO_REFERENCE in data._account.doubts
+
+
 def overcorrection(data: Data) -> str:
     """What makes the sample-size correction take away too much, and the options that help."""
     account = data._account
+    if lacks_reference_calls(data):
+        return f"there are {_NO_REFERENCE}"
     if account and account.pool_sizes:
         return (
             "the pools' sizes are too small, or two pools share individuals. --pool-sizes counts "
@@ -65,12 +77,27 @@ def is_corrected(data: Data) -> bool:
     return data._account is not None and data._account.options.get("correction") != "none"
 
 
-def in_counts(reading: Reading, tally: Tally) -> Iterator[Doubt]:
+def in_counts(reading: Reading, tally: Tally, log: Log) -> Iterator[Doubt]:
     """What only a pass over the SNPs shows."""
     names, source = reading.names, reading.source
     if source.microsatellites or reading.pool_sizes:
         return
     mean, variance, inverse = tally.alleles()
+    if source.individuals and source.called:
+        gapped = mean * tally.seen < _NEARLY_ALL * tally.most * tally.snps
+        lacking = ~np.isin(names, list(log.with_reference)) & gapped
+        if (lacking := lacking & (tally.unlike > _TELLING_HETEROZYGOTES)).any():
+            where = "at all" if not log.with_reference else f"in {_named(names, lacking)}"
+            yield Doubt(
+                _NO_REFERENCE,
+                f"There is no 0/0 (homozygous reference) call {where}. When VCFs of single "
+                "samples' variants are merged, each 0/0 becomes missing, so frequencies are wrong "
+                "and no result can be trusted. Call the samples jointly, as with 'bcftools mpileup "
+                "-a AD' on all the BAM files, or with GATK's GenotypeGVCFs.",
+            )
+            return
+    if source.individuals:
+        yield from _of_depth(reading, tally, Depths.of(log, len(names)))
     # Unlike a number of calls, depth is odd half the time, has no ceiling, and varies at least as
     # a Poisson count does.
     like_reads = (mean >= _DEEP) & (tally.odd > 0.4 * tally.seen) & (variance > 0.8 * mean)
@@ -116,9 +143,60 @@ def in_counts(reading: Reading, tally: Tally) -> Iterator[Doubt]:
         )
 
 
+def _of_depth(reading: Reading, tally: Tally, depths: Depths) -> Iterator[Doubt]:
+    names, has_reads = reading.names, bool(reading.source.evidence)
+    if reading.by_reads:
+        if not reading.source.called and (listed := depths.listed(names, depths.gapless)):
+            yield Doubt(
+                "posterior probabilities in place of likelihoods (angsd -doGlf 2)",
+                f"The likelihoods of {listed} are weak, and yet hardly ever flat, as they are "
+                "without reads. They look like posterior probabilities, whose prior can cause "
+                "false migrations. Give the likelihoods themselves, as from 'angsd -doGlf 2'.",
+            )
+        return
+    option = "--use reads" if has_reads else "give AD or PL"
+    remedy = (
+        "Give --use reads."
+        if has_reads
+        else "Give a VCF that has AD or PL, as from 'bcftools mpileup -a AD', or a Beagle file."
+    )
+    harm = "A caller's prior pulls shallow samples together, which can cause false migrations."
+    # Pseudo-haploid calls are single reads, which no prior has touched.
+    if listed := depths.listed(names, shallow := depths.shallow & (tally.pairs > 0)):
+        yield Doubt(
+            f"calls at low depth in {_named(names, shallow)} ({option})",
+            f"The calls of {listed} rest on few reads. {harm} {remedy}",
+        )
+    elif listed := _named(names, np.isnan(depths.mean) & _look_shallow(tally)):
+        yield Doubt(
+            f"calls that may be at low depth in {listed} ({option})",
+            f"The samples of {listed} lack many calls and have few heterozygotes, as at low depth. "
+            f"{harm} If the depth is under about 8x, start from the reads. {remedy}",
+        )
+
+
+def _look_shallow(tally: Tally) -> np.ndarray:
+    """Without depths: many calls are missing, and heterozygotes too.
+
+    That is judged against the populations with few gaps. If there are none, it is against random
+    mating, and the gaps must be scattered: whole loci drop out of RAD data at any depth.
+    """
+    mean, variance, _ = tally.alleles()
+    ratio, due = tally.heterozygote_ratio()
+    missing, diploid = 1 - mean / tally.most, tally.pairs > 0.4 * mean * tally.seen
+    gapped = diploid & (missing > _MANY_GAPS) & (due > _TELLING_HETEROZYGOTES)
+    margin = _FEWER_HETEROZYGOTES + 3 / np.sqrt(np.maximum(due, 1))
+    full = diploid & (missing < _MANY_GAPS / 3) & (tally.most > 2)
+    if not full.any():
+        return np.asarray(gapped & (ratio < 1 - margin) & (variance < 2.5 * mean * missing))
+    share = tally.unlike / np.maximum(tally.pairs, 1)
+    fewer = share < (1 - 2 * margin) * np.median(share[full])
+    return np.asarray(gapped & (fewer | (ratio < np.median(ratio[full]) - margin)))
+
+
 def in_estimates(data: Data) -> Iterator[Doubt]:
     """What the blocks and the account show, so also in stored data and in any subset."""
-    if data._moments.blocks is None:
+    if data._moments.blocks is None or lacks_reference_calls(data):
         return
     # With most calls heterozygous, populations are alike and f2 is negative for that reason alone.
     impossible = _too_heterozygous(data)
@@ -244,7 +322,7 @@ def _too_heterozygous(data: Data) -> np.ndarray:
     account = data._account
     if not (account and account.samples and is_corrected(data)) or account.microsatellites:
         return np.zeros(len(data.populations), bool)
-    _, missing, heterozygosity, _ = np.array(account.samples).T
+    _, missing, heterozygosity, _ = np.array([sample[:4] for sample in account.samples]).T
     # A SNP's value lies between 0 and 1, so its standard deviation is at most a half.
     return heterozygosity > 0.5 + 4 * 0.5 / np.sqrt(np.maximum(data.n_snps * (1 - missing), 1))
 

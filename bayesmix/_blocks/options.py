@@ -7,14 +7,16 @@ from numbers import Integral, Real
 from typing import Any
 
 from bayesmix._genotypes.choices import ChromosomeList, chromosome_list
+from bayesmix._genotypes.dropping import SampleList, sample_list
 from bayesmix._genotypes.source import tidy_name
 from bayesmix._support.errors import InputError, quoted, require_populations
 from bayesmix._support.files import StrPath
 from bayesmix._support.tasks import check_workers
 
 CORRECTIONS = ("individuals", "per-snp", "treemix", "none")
+USES = ("calls", "reads")
 MAX_POPULATIONS = 500
-_FILTERS = ("chromosomes", "drop_chromosomes", "transversions")
+_FILTERS = ("chromosomes", "drop_chromosomes", "transversions", "use")
 
 _BASE_PAIRS = {"bp": 1, "kb": 1e3, "mb": 1e6}
 
@@ -37,6 +39,8 @@ class Options:
     correction: str | None = None
     keep: str | Sequence[str] | None = None
     drop: str | Sequence[str] | None = None
+    drop_samples: SampleList | None = None
+    use: str | None = None
     chromosomes: ChromosomeList | None = None
     drop_chromosomes: ChromosomeList | None = None
     transversions: bool | None = None
@@ -62,6 +66,8 @@ class Options:
             raise InputError(
                 f"The correction must be one of {quoted(CORRECTIONS)}, not {self.correction!r}."
             )
+        if self.use not in (None, *USES):
+            raise InputError(f"--use must be one of {quoted(USES)}, not {self.use!r}.")
         if share is not None and not (isinstance(share, Real) and 0 <= share <= 1):
             raise InputError(
                 f"The limit on missing data is a share of the populations, between 0 and 1, "
@@ -72,6 +78,7 @@ class Options:
         check_workers(self.jobs, None)
         # One spelling of each filter, so that a stored file's can be compared with it.
         object.__setattr__(self, "transversions", bool(self.transversions) or None)
+        object.__setattr__(self, "drop_samples", sample_list(self.drop_samples) or None)
         for name in ("chromosomes", "drop_chromosomes"):
             items = chromosome_list(getattr(self, name), f"--{name.replace('_', '-')}")
             object.__setattr__(self, name, ",".join(items) or None)

@@ -2,11 +2,13 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
+from bayesmix._blocks.depths import Depths
 from bayesmix._blocks.matrices import read_heterozygosities, read_pool_sizes
 from bayesmix._blocks.options import Options
 from bayesmix._blocks.ploidy import find_ploidy, halved
@@ -22,12 +24,20 @@ from bayesmix._genotypes.source import (
 from bayesmix._support.errors import InputError
 from bayesmix._support.progress import stage
 
+if TYPE_CHECKING:
+    from bayesmix._blocks.reads import Individuals
+
 _Result = TypeVar("_Result")
 
 _CELLS_AT_ONCE = 2**16
+_SNPS_FOR_A_GUESS = 2000
 _BIASING = "whose gaps would bias f2"
 _TOO_MISSING = "missing in too many populations"
 GAP_REASONS = {_BIASING, _TOO_MISSING}
+
+
+class WrongUseError(Exception):
+    """The pass must start again, by reads instead of calls or the other way round."""
 
 
 def _chunk_rows(n: int) -> int:
@@ -39,7 +49,9 @@ def _chunk_rows(n: int) -> int:
 class Reading:
     """The populations ``names`` of a source. The correction in ``options`` is never None.
 
-    A SNP is used only if all the populations ``required`` have it.
+    A SNP is used only if all the populations ``required`` have it. The use of calls or reads
+    may be chosen ``by_depth``, and is ``checked`` by each pass if the first SNPs decided it.
+    Counts from reads are whole numbers if ``drawn``.
     """
 
     source: Source
@@ -49,6 +61,9 @@ class Reading:
     pool_sizes: Mapping[str, float]
     ploidy: Ploidy = Ploidy()
     required: tuple[str, ...] = ()
+    by_depth: bool = False
+    checked: bool = False
+    drawn: bool = False
 
     @classmethod
     def of(cls, source: Source, names: tuple[str, ...], options: Options) -> "Reading":
@@ -70,10 +85,20 @@ class Reading:
         if source.microsatellites and correction != "none":
             correction = "treemix"
         given = read_heterozygosities(options.heterozygosities, source.populations)
-        return cls(source, names, replace(options, correction=correction), given, pools)
+        use = _settled_use(source, options.use, bool(pools))
+        return cls(source, names, replace(options, correction=correction, use=use), given, pools)
+
+    @property
+    def by_reads(self) -> bool:
+        return self.options.use == "reads"
 
     def run(self, work: Callable[["Reading"], _Result]) -> _Result:
-        """``work`` on this reading with its ploidy found; again if the first SNPs misled."""
+        """``work`` on this reading with its use and ploidy; again if the first SNPs misled."""
+        if self.options.use is None and self.source.evidence:
+            reads = self._starts_shallow()
+            with suppress(WrongUseError):
+                return self._using(reads).run(work)
+            return replace(self._using(not reads), checked=False).run(work)
         try:
             return work(self._with_ploidy(whole=False))
         except WrongPloidyError:
@@ -81,15 +106,52 @@ class Reading:
 
     def chunks(self, description: str, log: Log) -> Iterator[Chunk]:
         """The chosen populations at the chosen SNPs."""
-        log.counting = Counting(ploidy=self.ploidy)
-        with stage(description, self.source.size) as log.advance:
-            chunks = (self._chosen(chunk, log) for chunk in self._read(log))
-            yield from rechunked(chunks, _chunk_rows(len(self.names)))
+        chunks = (self._chosen(chunk, log) for chunk in self._added(description, log))
+        yield from rechunked(chunks, _chunk_rows(len(self.names)))
+        if self.checked and self._is_shallow(log) != self.by_reads:
+            raise WrongUseError
 
-    def pseudo_haploid(self) -> dict[str, int]:
+    def individuals(self, description: str, log: Log) -> Iterator["Individuals"]:
+        """Each sample's value and depth at every usable SNP, from calls or from reads."""
+        from bayesmix._blocks.reads import batches
+
+        chunks = self._staged(description, log, Counting(apart=True, reads=self.by_reads))
+        known = None if self.by_reads else self.ploidy.haploid
+        return (batch.individuals() for batch in batches(chunks, log, known))
+
+    def pseudo_haploid(self, log: Log) -> dict[str, int]:
         """How many samples count as one allele, in each population that has any."""
-        found = Counter(population for population, _ in self.ploidy.haploid)
+        found = Counter(population for population, _ in self.ploidy.haploid | log.haploid)
         return {name: found[name] for name in self.names if found[name]}
+
+    def _added(self, description: str, log: Log) -> Iterator[Chunk]:
+        if not self.by_reads:
+            return self._staged(description, log, Counting(ploidy=self.ploidy))
+        from bayesmix._blocks.reads import batches, whole_counts
+
+        if self.drawn:
+            return whole_counts(self.individuals(description, log))
+        chunks = self._staged(description, log, Counting(apart=True, reads=True))
+        return (batch.added() for batch in batches(chunks, log))
+
+    def _staged(self, description: str, log: Log, counting: Counting) -> Iterator[Chunk]:
+        log.counting = counting
+        with stage(description, self.source.size) as log.advance:
+            yield from self._read(log)
+
+    def _using(self, reads: bool) -> "Reading":
+        options = replace(self.options, use="reads" if reads else "calls")
+        return replace(self, options=options, by_depth=True, checked=True)
+
+    def _starts_shallow(self) -> bool:
+        log, snps = Log(counting=Counting(apart=True, glance=True)), 0
+        for chunk in self._read(log):
+            if (snps := snps + len(chunk.totals)) >= _SNPS_FOR_A_GUESS:
+                break
+        return self._is_shallow(log)
+
+    def _is_shallow(self, log: Log) -> bool:
+        return bool(Depths.of(log, len(self.names)).shallow.any())
 
     def _read(self, log: Log) -> Iterator[Chunk]:
         return self.source.read([self.source.populations.index(name) for name in self.names], log)
@@ -98,9 +160,10 @@ class Reading:
         """Reads have no ploidy, and TreeMix's correction takes a file's counts as written."""
         source = self.source
         as_written = not source.individuals and self.options.correction != "per-snp"
-        if as_written or self.pool_sizes or source.reads or source.microsatellites:
+        reads = self.by_reads or self.pool_sizes or source.reads
+        if as_written or reads or source.microsatellites:
             return self
-        log = Log(counting=Counting(apart=True))
+        log = Log(counting=Counting(apart=True, glance=True))
         with stage("Looking for pseudo-haploid samples", source.size) as log.advance:
             ploidy = find_ploidy(self._read(log), self.names, self.heterozygosities, whole)
         return replace(self, ploidy=ploidy)
@@ -115,3 +178,21 @@ class Reading:
             lacking = (chunk.totals[:, np.isin(self.names, self.required)] == 0).any(1)
             chunk = log.skip(chunk, np.where(lacking, _BIASING, "").tolist())
         return chunk
+
+
+def _settled_use(source: Source, asked: str | None, pooled: bool) -> str | None:
+    """None where depth is to decide, or where there is no choice between calls and reads."""
+    if pooled or source.reads:
+        if asked == "calls":
+            raise InputError(
+                f"{source.name}: pools are read by their reads. Leave out --use calls."
+            )
+        return None
+    if asked == "reads" and not source.evidence:
+        raise InputError(
+            f"{source.name}: has no reads of individuals, so --use reads cannot be applied to it. "
+            "That needs a Beagle file, or a VCF or BCF with AD, RO and AO, PL or GL."
+        )
+    if asked == "calls" and not (source.individuals and source.called):
+        raise InputError(f"{source.name}: holds no calls. Leave out --use calls.")
+    return asked if source.called else "reads"

@@ -9,6 +9,7 @@ import numpy as np
 from bayesmix._blocks import cautions, doubts
 from bayesmix._blocks.again import Rereading
 from bayesmix._blocks.cutting import blocks_of_length, blocks_of_size, default_blocks
+from bayesmix._blocks.depths import Depths
 from bayesmix._blocks.gaps import SnpSample, judge_gaps
 from bayesmix._blocks.groups import Spread, collect
 from bayesmix._blocks.options import Options
@@ -50,6 +51,9 @@ class Pass:
                 spread.add(blocks)
             yield blocks
 
+    def depths(self) -> Depths:
+        return Depths.of(self.log, len(self.names))
+
     def account(self, blocks: str, locations: tuple[str, ...]) -> Account:
         pools = self.reading.pool_sizes
         return Account(
@@ -59,12 +63,14 @@ class Pass:
             blocks=blocks,
             locations=locations,
             options=self.options.recorded(),
-            samples=self.tally.samples(),
+            samples=self.tally.samples(self.depths().mean),
             microsatellites=self.source.microsatellites,
             calls_without_reads=self.log.calls_without_reads,
-            pseudo_haploid=self.reading.pseudo_haploid(),
+            pseudo_haploid=self.reading.pseudo_haploid(self.log),
             pool_sizes={name: int(pools[name]) for name in self.names if pools},
-            doubts=tuple(doubt.cause for doubt in doubts.in_counts(self.reading, self.tally)),
+            doubts=tuple(doubt.cause for doubt in self._doubts()),
+            reads=self.source.evidence * self.reading.by_reads,
+            dropped_samples=self.source.dropped,
         )
 
     def warnings(self, account: Account) -> tuple[str, ...]:
@@ -72,9 +78,13 @@ class Pass:
             *self.source.warnings,
             *self.log.warnings,
             *cautions.about_skipped(account),
-            *cautions.about_samples(self.reading, self.tally),
-            *(doubt.warning for doubt in doubts.in_counts(self.reading, self.tally)),
+            *cautions.about_samples(self.reading, self.tally, self.log),
+            *cautions.about_reads(self.reading, self.tally, self.depths()),
+            *(doubt.warning for doubt in self._doubts()),
         )
+
+    def _doubts(self) -> Iterator[doubts.Doubt]:
+        return doubts.in_counts(self.reading, self.tally, self.log)
 
 
 def reduce_reading(reading: Reading) -> Data:
@@ -85,6 +95,8 @@ def reduce_reading(reading: Reading) -> Data:
     assert data._snps is not None and data._account is not None
     if sample is None or data._snps.complete or not options.mend_gaps:
         return data
+    if doubts.lacks_reference_calls(data):
+        return replace(data, _account=replace(data._account, gaps="biased"))
     verdict = judge_gaps(sample, data._moments)
     if not verdict.spread:
         return replace(data, _account=replace(data._account, gaps="harmless"))

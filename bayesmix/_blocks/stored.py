@@ -16,7 +16,7 @@ from bayesmix._values.data import Data
 from bayesmix._values.moments import Blocks, Moments
 from bayesmix._version import __version__
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 # The first member's name stands at the start of a zip file, and so marks the format.
 _HEADER = "bayesmix_blocks"
@@ -92,6 +92,7 @@ def _data(header: dict[str, Any], arrays: Any, path: StrPath) -> Data:
     moments = Moments(covariance, errors, blocks, merged_from=header["merged_from"])
     if account := header["account"]:
         samples = tuple(Sample(*row) for row in account["samples"])
-        lists = {name: tuple(account.get(name, ())) for name in ("locations", "doubts")}
+        listed = ("locations", "doubts", "dropped_samples")
+        lists = {name: tuple(account.get(name, ())) for name in listed}
         account = Account(**account | lists | {"samples": samples})
     return Data(names, moments, header["n_snps"], tuple(header["warnings"]), account)

@@ -47,7 +47,9 @@ class Tally:
     streamed
         The noise is subtracted SNP by SNP.
     seen, single
-        SNPs with data, and with one allele only.
+        SNPs with data, and with one allele or one read only.
+    alone
+        SNPs at which one individual has all the reads.
     odd
         SNPs with an odd total.
     most
@@ -66,11 +68,13 @@ class Tally:
         self._between = correction == "individuals"
         self._corrected = correction != "none"
         self._microsatellites = reading.source.microsatellites
+        self._by_reads = reading.by_reads
         self.streamed = correction in ("individuals", "per-snp")
         self._random = np.random.default_rng(0)
         self.snps = 0
-        self._even: np.ndarray = np.full(len(names), not self._microsatellites)
+        self._even: np.ndarray = np.full(len(names), not (self._microsatellites or self._by_reads))
         self.seen, self.single, self.odd, self.signature = np.zeros((4, len(names)))
+        self.alone = np.zeros(len(names))
         self.most, self._alleles, self._squares, self._inverse = np.zeros((4, len(names)))
         self._variance, self._noise, self.unlike, self.pairs = np.zeros((4, len(names)))
         self._variances, self._inbreeding = _Nearby(len(names), 1), _Nearby(len(names), _NEIGHBOURS)
@@ -81,20 +85,12 @@ class Tally:
         seen = None if fewest > 0 else np.minimum(totals, 1)
         single = chunk.totals == 1 if fewest <= 1 else None
         inverse = 1 / totals if seen is None else seen / np.maximum(totals, 1)
-        if chunk.variances is None:
+        if chunk.between is not None:
             values = chunk.counts * inverse
-            variances = (totals - chunk.counts) * values / np.maximum(totals - 1, 1)
+            variances, single, inverse = self._from_reads(chunk)
+            noise = variances - values * (1 - values)
         else:
-            values, variances = chunk.counts, chunk.variances
-        if self._pooled:
-            # Two reads come from the same chromosome once in as many times as the pool has.
-            variances /= 1 - 1 / self._pools
-            inverse = inverse + (totals - 1) * inverse / self._pools
-        noise = variances * inverse
-        if self._between and chunk.paired is not None:
-            excess = self._excess_variances(chunk, totals, variances)
-            variances += excess
-            noise += excess
+            values, variances, inverse, noise = self._from_counts(chunk, totals, inverse)
 
         self.snps += len(totals)
         self.seen += len(totals) if seen is None else ones @ seen
@@ -114,7 +110,8 @@ class Tally:
 
         # One allele says nothing of its variance, so the population's other SNPs stand in.
         if self._between:
-            noise += self._variances.means(variances, chunk.totals > 1, chunk.totals == 1)
+            wanted = np.zeros(totals.shape, bool) if single is None else single
+            noise += self._variances.means(variances, (chunk.totals > 1) & ~wanted, wanted)
         elif single is not None:
             noise += single * self._mean_variance()
         if not np.isnan(self.given).all():
@@ -135,14 +132,56 @@ class Tally:
         """The populations whose alleles seem to have been written twice, and were counted so."""
         return written_twice(self._even, self.seen, self.most, 2 * self._mean_variance())
 
-    def samples(self) -> tuple[Sample, ...]:
+    def samples(self, depths: np.ndarray) -> tuple[Sample, ...]:
         columns = (
             self._alleles / self.seen,
             1 - self.seen / self.snps,
             self._mean_variance() * (1 if self._microsatellites else 2),
             self._mean_noise(),
         )
-        return tuple(Sample(*map(float, row)) for row in zip(*columns, strict=True))
+        told = (None if np.isnan(depth) else depth for depth in depths.tolist())
+        return tuple(map(Sample, *(column.tolist() for column in columns), told))
+
+    def heterozygote_ratio(self) -> tuple[np.ndarray, np.ndarray]:
+        """The heterozygotes seen over those that random mating would give, and the latter."""
+        due = 2 * self._mean_variance() * self.pairs
+        return self.unlike / np.maximum(due, 1e-9), due
+
+    def _from_counts(
+        self, chunk: Chunk, totals: np.ndarray, inverse: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """The values, v, the share of v that is noise under random mating, and the noise."""
+        if chunk.variances is None:
+            values = chunk.counts * inverse
+            variances = (totals - chunk.counts) * values / np.maximum(totals - 1, 1)
+        else:
+            values, variances = chunk.counts, chunk.variances
+        if self._pooled:
+            # Two reads come from the same chromosome once in as many times as the pool has.
+            variances /= 1 - 1 / self._pools
+            inverse = inverse + (totals - 1) * inverse / self._pools
+        noise = variances * inverse
+        if self._between and chunk.paired is not None:
+            excess = self._excess_variances(chunk, totals, variances)
+            variances += excess
+            noise += excess
+        return values, variances, inverse, noise
+
+    def _from_reads(self, chunk: Chunk) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """v, the cells whose reads cannot show it, and the share of it that is noise.
+
+        A lone individual's own reads serve as its alleles do in `_excess_variances`.
+        """
+        assert chunk.mixed is not None and chunk.paired is not None
+        assert chunk.between is not None and chunk.weights is not None
+        others, own, seen = ~np.isnan(chunk.between), chunk.paired > 0, chunk.totals > 0
+        within = chunk.mixed / np.maximum(chunk.paired, 1)
+        if self._between:
+            within += self._inbreeding.means(chunk.between - within, own & others, own & ~others)
+        alone = seen & ~others
+        self.alone += np.count_nonzero(alone, 0)
+        inverse = seen / np.maximum(chunk.weights, 1)
+        return np.where(others, chunk.between, within), alone & ~own, inverse
 
     def _excess_variances(
         self, chunk: Chunk, totals: np.ndarray, variances: np.ndarray
@@ -166,7 +205,7 @@ class Tally:
 
     def _mean_noise(self) -> np.ndarray:
         """TreeMix's constant is mean(v) / mean(N), in which a single allele counts as v = 0."""
-        if self.streamed or self._pooled:
+        if self.streamed or self._pooled or self._by_reads:
             return self._noise / self.seen
         alleles = self._alleles / self.seen
         estimated = self._variance / alleles / self.seen

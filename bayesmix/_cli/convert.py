@@ -32,7 +32,7 @@ _FOR_BLOCKS = ("block_size", "block_length", "correction", "heterozygosities", "
 @click.option("--jobs", metavar="N", type=int, help="Threads for reading.  [default: all cores]")
 @quiet_option
 def convert(inputs: tuple[str, ...], output: str, reading: "Options", jobs: int | None) -> None:
-    """Count alleles in VCF, BCF, PLINK or EIGENSTRAT files, and write TreeMix's counts file.
+    """Count alleles in VCF, BCF, PLINK, EIGENSTRAT or Beagle, and write TreeMix's counts file.
 
     With an output that ends in .npz, store the block statistics instead. Every command takes that
     file as INPUT, so a large VCF is read only once.

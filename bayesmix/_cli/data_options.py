@@ -19,6 +19,16 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     },
     "keep": {"metavar": "A,B", "multiple": True, "help": "Use only these populations."},
     "drop": {"metavar": "A,B", "multiple": True, "help": "Leave out these populations."},
+    "drop_samples": {
+        "metavar": "A,B",
+        "multiple": True,
+        "help": "Leave out these individuals, or those in a file with one name on each line.",
+    },
+    "use": {
+        "type": click.Choice(["calls", "reads"]),
+        "help": "Take genotypes from the calls, or from allele depths or likelihoods.  [default: "
+        "reads where depth is low]",
+    },
     "chromosomes": {
         "metavar": "LIST",
         "multiple": True,

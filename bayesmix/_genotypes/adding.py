@@ -1,10 +1,13 @@
-"""The loop that adds up individuals' calls. It stands apart so that counts files need no numba."""
+"""The loops that add up calls and depths. They stand apart so that counts files need no numba."""
 
 from functools import partial
 
 import numpy as np
 
-from bayesmix._support.compiling import compiled
+from bayesmix._support.compiling import compiled, signed, unsigned
+
+# Greater depths are counted as this one.
+DEEP = 20
 
 
 @partial(compiled, _nrt=False, nogil=True)
@@ -41,3 +44,27 @@ def add_calls(
             sums[2, row, population], sums[3, row, population] = mixed, paired
             start = end
     return surprises
+
+
+def count_depths(
+    depths: np.ndarray, called: np.ndarray, samples: np.ndarray, ends: np.ndarray
+) -> np.ndarray:
+    """Populations, by cells without and with a call, by depth: how many there are.
+
+    The columns are the depths from 0 to `DEEP`, the sum of all depths, and the unknown ones.
+    """
+    counts = np.zeros((depths.shape[1], 2, DEEP + 3), np.int64)
+    has_call = called if called.dtype == np.uint8 else (called > 0).view(np.uint8)
+    _count_depths(*(np.require(x, None, ["C", "W"]) for x in (depths, has_call)), counts)
+    found = np.add.reduceat(counts[samples], np.append(0, ends[:-1]))
+    found[..., DEEP + 1] += found[..., : DEEP + 1] @ np.arange(DEEP + 1)
+    return np.asarray(found)
+
+
+@partial(compiled, _nrt=False, nogil=True)
+def _count_depths(depths: np.ndarray, called: np.ndarray, counts: np.ndarray) -> None:
+    for row in range(len(depths)):
+        for k in range(depths.shape[1]):
+            depth, has_call = signed(depths[row, k]), unsigned(called[row, k] > 0)
+            counts[k, has_call, unsigned(min(depth, DEEP) if depth >= 0 else DEEP + 2)] += 1
+            counts[k, has_call, DEEP + 1] += max(depth - DEEP, 0)

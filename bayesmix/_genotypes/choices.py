@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from bayesmix._genotypes.dropping import DroppedSamples
 from bayesmix._genotypes.source import some, tidy_name
 from bayesmix._support.errors import InputError
 from bayesmix._support.tasks import worker_count
@@ -93,22 +94,30 @@ class Choices:
         The names in --pool-sizes, in order. With them, a VCF gives reads instead of calls.
     jobs
         Threads to read with; None for all cores.
+    by_file
+        The threads go to whole files, where their samples are added up at once.
     size
         The bytes in all of the input's files, which tells whether compiled code is worth loading.
     """
 
     chromosomes: Chromosomes = field(default_factory=Chromosomes)
+    dropped: DroppedSamples = field(default_factory=DroppedSamples)
     transversions: bool = False
     population_column: str | int | None = None
     genetic: bool = False
     pools: tuple[str, ...] | None = None
     jobs: int | None = 1
+    by_file: bool = False
     size: int = 0
 
     @property
     def threads(self) -> int:
         """More would only wait for the one that adds up their results."""
         return min(worker_count(self.jobs), _MOST_THREADS)
+
+    def threads_within(self, apart: bool) -> int:
+        """For the parts of one file. Samples that stay ``apart`` are too bulky to wait in turn."""
+        return 1 if self.by_file and not apart else self.threads
 
     def refuse_filters(self, path: Path | str) -> None:
         """For an input that knows neither chromosomes nor alleles."""

@@ -88,7 +88,7 @@ def _no_counts(path: Path, leading: list[tuple[int, str]]) -> InputError:
     hint = (
         "If this is a matrix of f2, give its standard errors too (--f2-errors)."
         if line.split()[0] in header.split()
-        else "INPUT can be TreeMix counts, VCF, BCF, PLINK, EIGENSTRAT or sync."
+        else "INPUT can be TreeMix counts, VCF, BCF, PLINK, EIGENSTRAT, Beagle or sync."
     )
     return InputError(
         f"{path}, line {number}: expected two counts such as '5,3' for each population, "

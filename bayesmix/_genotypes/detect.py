@@ -9,6 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from bayesmix._genotypes.angsd import BEAGLE, HAPLO, open_beagle, open_haplo
 from bayesmix._genotypes.bcf import open_bcf
 from bayesmix._genotypes.choices import Choices
 from bayesmix._genotypes.counts import open_counts
@@ -25,7 +26,7 @@ from bayesmix._genotypes.tables import sibling, unpacked_name
 from bayesmix._genotypes.tree_sequence import open_tree_sequence, open_trees_file
 from bayesmix._genotypes.vcf import open_vcf
 from bayesmix._support.errors import InputError
-from bayesmix._support.text import TextFile, open_binary
+from bayesmix._support.text import TextFile, is_comment, open_binary
 
 _THREADS_FROM_BYTES = 2**21
 _TELLING_BYTES, _TELLING_LINES = 2**18, 100
@@ -102,6 +103,7 @@ def open_source(
         opened = open_tree_sequence(source, population_map, choices, "the tree sequence")
     else:
         opened = _open_files(input_paths(source), population_map, choices)
+    choices.dropped.review(opened.name)
 
     def read(columns: Sequence[int], log: Log) -> Iterator[Chunk]:
         yield from opened.read(columns, log)
@@ -130,7 +132,7 @@ def _open_files(
     sizes = [path.stat().st_size if os.path.isfile(path) else 0 for path in paths]  # noqa: PTH113
     threads = choices.threads if sum(sizes) >= _THREADS_FROM_BYTES else 1
     by_file = len(paths) > 1 and threads * max(sizes) <= 1.5 * sum(sizes)
-    choices = replace(choices, size=sum(sizes), jobs=1 if by_file else threads)
+    choices = replace(choices, size=sum(sizes), jobs=threads, by_file=by_file)
     sources = [_open_file(path, population_map, choices) for path in paths]
     return sources[0] if len(sources) == 1 else end_to_end(sources, threads if by_file else 1)
 
@@ -158,9 +160,14 @@ def _open_file(path: Path, population_map: PopulationMap | None, choices: Choice
     if re.fullmatch(rb"[0129]+\s*", first) and b"," not in run:
         return open_eigenstrat(path, population_map, choices)
     lines = run[:_TELLING_BYTES].decode(errors="replace").split("\n")[:_TELLING_LINES]
+    for header, opener in ((BEAGLE, open_beagle), (HAPLO, open_haplo)):
+        if header.match(next((line for line in lines if not is_comment(line)), "")):
+            return opener(path, population_map, choices)
     if is_sync(lines):
         return open_sync(path, population_map, choices)
     if unpacked_name(path).endswith(".ped") or is_ped(lines):
+        if not (unpacked_name(path).endswith(".ped") or sibling(path, [".map"])):
+            refuse_other_format(path, run[:_TELLING_BYTES])
         return open_ped(path, population_map, choices)
     if lines[0].split() == HEADER:
         source = open_frq_strat(path, choices)

@@ -11,7 +11,7 @@ from bayesmix._genotypes.grouping import Members, genotype_source, rows_at_once
 from bayesmix._genotypes.population_map import Individual, PopulationMap
 from bayesmix._genotypes.sex_chromosomes import human_codes
 from bayesmix._genotypes.source import Chunk, Log, Sites, Source, tidy_name
-from bayesmix._genotypes.tables import Table, companion, map_unit, read_table
+from bayesmix._genotypes.tables import Table, companion, map_unit, read_samples, read_table
 from bayesmix._genotypes.variants import Variants, kind_of, kinds_of, usable
 from bayesmix._support.errors import InputError
 from bayesmix._support.text import TextFile, is_comment, open_binary, truncated
@@ -32,7 +32,8 @@ def open_eigenstrat(path: Path, population_map: PopulationMap | None, choices: C
     individuals: list[Individual] = []
     chromosomes: set[str] = set()
     of_samples, of_snps = _Hash(), _Hash()
-    for table in read_table(TextFile(ind_file), 3, "a sample, its sex and its population", 0, True):
+    meaning = "a sample, its sex and its population"
+    for table in read_samples(TextFile(ind_file), 3, meaning, 0, True):
         of_samples.add(table.columns[0])
         individuals += map(_individual, table.columns[0], table.columns[2])
     for table in read_table(TextFile(snp_file), 2, "a name and a chromosome", 0, True):
@@ -55,7 +56,7 @@ def open_eigenstrat(path: Path, population_map: PopulationMap | None, choices: C
         if not is_packed:
             calls_at(np.zeros(0, int))
 
-    return genotype_source(str(path), individuals, population_map, read, n_snps)
+    return genotype_source(str(path), individuals, population_map, choices, read, n_snps)
 
 
 def _individual(name: str, label: str) -> Individual:

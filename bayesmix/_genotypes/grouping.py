@@ -7,6 +7,7 @@ from itertools import compress
 
 import numpy as np
 
+from bayesmix._genotypes.choices import Choices
 from bayesmix._genotypes.population_map import (
     Assignment,
     Individual,
@@ -69,6 +70,27 @@ class Members:
         """
         return self._added(reference, called, self.samples, sites)
 
+    def chunk_with_reads(
+        self,
+        reference: np.ndarray,
+        called: np.ndarray,
+        depths: np.ndarray,
+        evidence: np.ndarray,
+        sites: Sites,
+        log: Log,
+    ) -> Chunk:
+        """The same, with the ``depths`` and ``evidence`` if they have columns."""
+        from bayesmix._genotypes.adding import count_depths
+
+        chunk = self.chunk(reference, called, sites)
+        if not depths.size:
+            return chunk
+        log.depths += count_depths(depths, called, self.samples, self._ends)
+        if not self.counting.apart:
+            return chunk
+        own = _columns(evidence, self.samples) if evidence.size else None
+        return chunk._replace(depths=_columns(depths, self.samples), evidence=own)
+
     def chunk_of_chosen(self, reference: np.ndarray, called: np.ndarray, sites: Sites) -> Chunk:
         """The same, from arrays that hold only the columns ``samples``, in that order."""
         return self._added(reference, called, np.arange(len(self.samples)), sites)
@@ -79,7 +101,7 @@ class Members:
         from bayesmix._genotypes.adding import add_calls
 
         if self.counting.apart:
-            own = reference[:, columns], called[:, columns]
+            own = _columns(reference, columns), _columns(called, columns)
             return Chunk(*own, sites=sites, samples=self._ids)
         if reference.itemsize == called.itemsize == 1:
             calls = [np.require(x.view(np.uint8), None, ["C", "W"]) for x in (reference, called)]
@@ -95,6 +117,10 @@ class Members:
         return Chunk(sums[0], sums[1], None, sites, sums[2], sums[3])
 
 
+def _columns(cells: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    return cells if np.array_equal(columns, np.arange(cells.shape[1])) else cells.take(columns, 1)
+
+
 def _full_name(individual: Individual) -> str:
     return f"{individual.family} {individual.name}" if individual.family else individual.name
 
@@ -103,18 +129,21 @@ def genotype_source(
     name: str,
     individuals: Sequence[Individual],
     population_map: PopulationMap | None,
+    choices: Choices,
     read: Callable[[Members, Log], Iterator[Chunk]],
     size: int | None,
-    *,
-    reads: bool = False,
 ) -> Source:
-    """``reads`` says that ``read`` counts the reads of pools, in place of called alleles."""
+    """A population goes with its samples, if the ``choices`` drop them all."""
     if not individuals:
         raise InputError(f"{name}: holds no samples, so it has no genotypes to count.")
+    dropped = choices.dropped.among(individuals)
     if population_map is None:
         labels, populations, warnings = _own_labels(name, individuals)
     else:
-        labels, populations, warnings = assign(individuals, population_map, name)
+        labels, populations, warnings = assign(individuals, population_map, name, dropped)
+    before, labels = set(labels), [None if k in dropped else x for k, x in enumerate(labels)]
+    emptied = before - set(labels)
+    populations = [population for population in populations if population not in emptied]
     names = checked_names(populations, name if population_map is None else map_name(population_map))
     spellings = Counter(map(_loosely, names))
     if alike := [population for population in names if spellings[_loosely(population)] > 1]:
@@ -125,11 +154,23 @@ def genotype_source(
 
     def read_populations(columns: Sequence[int], log: Log) -> Iterator[Chunk]:
         chosen = [names[column] for column in columns]
-        return read(Members(individuals, labels, chosen, log.counting), log)
+        for chunk in read(Members(individuals, labels, chosen, log.counting), log):
+            if len(log.with_reference) < len(chosen):
+                log.with_reference.update(_with_reference(chunk, chosen))
+            yield chunk
 
+    gone = tuple(_full_name(individuals[k]) for k in sorted(dropped))
     return Source(
-        name, names, read_populations, size, tuple(warnings), individuals=not reads, reads=reads
+        name, names, read_populations, size, tuple(warnings), individuals=True, dropped=gone
     )
+
+
+def _with_reference(chunk: Chunk, names: Sequence[str]) -> Iterator[str]:
+    """The populations that have a call of reference alleles alone."""
+    if chunk.mixed is not None:
+        return compress(names, (chunk.counts > chunk.mixed).any(0))
+    found = ((chunk.counts == chunk.totals) & (chunk.totals > 0)).any(0)
+    return (population for population, _ in compress(chunk.samples, found))
 
 
 def _loosely(name: str) -> str:

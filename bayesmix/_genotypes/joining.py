@@ -28,6 +28,11 @@ def end_to_end(sources: list[Source], threads: int) -> Source:
         if source.microsatellites != first.microsatellites:
             raise InputError(f"{source.name} and {first.name} mix SNPs and microsatellites.")
 
+    if not all(source.individuals for source in sources):
+        if uncalled := [source.name for source in sources if not source.called]:
+            raise InputError(f"{uncalled[0]}: holds no calls, so it cannot be joined to counts.")
+        sources = [replace(source, evidence="") for source in sources]
+
     def read(columns: Sequence[int], log: Log) -> Iterator[Chunk]:
         names = [first.populations[column] for column in columns]
         if threads > 1 and not log.counting.apart:
@@ -40,6 +45,9 @@ def end_to_end(sources: list[Source], threads: int) -> Source:
         name=f"{first.name} and {len(sources) - 1} more file{'s' * (len(sources) > 2)}",
         read=read,
         size=sum(sizes) if all(sizes) else None,
+        evidence=next((source.evidence for source in sources if source.evidence), ""),
+        called=all(source.called for source in sources),
+        dropped=tuple(dict.fromkeys(name for source in sources for name in source.dropped)),
         warnings=tuple(dict.fromkeys(text for source in sources for text in source.warnings)),
     )
 
@@ -70,3 +78,5 @@ def _side_by_side(
         log.skipped += own.skipped
         log.warnings += own.warnings
         log.calls_without_reads += own.calls_without_reads
+        log.depths += own.depths
+        log.with_reference |= own.with_reference

@@ -11,9 +11,12 @@ _FREQUENCIES = (
     "'plink --bfile PREFIX --freq --within CLUSTERS'"
 )
 _BY_PGDSPIDER = "Convert it to VCF with PGDSpider, or export a VCF from the program that made it"
-_READS = (
-    "sequence reads. Call genotypes with 'bcftools mpileup -f REFERENCE FILES | bcftools call -mv'"
+_TO_BEAGLE = (
+    "Write a Beagle file of all samples with 'angsd -bam LIST -GL 1 -doGlf 2 -doMajorMinor 1 "
+    "-doMaf 1 -SNP_pval 1e-6', and give that"
 )
+_MPILEUP = "'bcftools mpileup -a AD -f REFERENCE FILES | bcftools call -mv'"
+_READS = f"sequence reads. Call genotypes, and keep their depths, with {_MPILEUP}"
 
 # What the first lines match, and what to say.
 _FORMATS = {
@@ -42,14 +45,28 @@ _FORMATS = {
     rb"rs#?\s+alleles\s+chrom\s": (
         "HapMap. Convert it with TASSEL's 'run_pipeline.pl -h FILE -export NEW -exportType VCF'"
     ),
-    rb"marker\s+allele1\s+allele2\s|chromo\s+position\s+major\s+minor\s": (
-        "ANGSD's likelihoods or frequencies. Write calls to a BCF with "
-        "'angsd -doBcf 1 -doGeno 1 -doPost 1'"
+    rb"chromo\s+position\s+major\s+minor\s": (
+        f"ANGSD's .mafs, whose frequencies do not tell their sampling noise. {_TO_BEAGLE}"
+    ),
+    rb"chr\s+pos\s+major\s+minor\s+ind0\s": f"ANGSD's .ibs. {_TO_BEAGLE}",
+    # Calls as numbers or bases, or their probabilities, with or without the two alleles first.
+    rb"\S+\t\d+(\t[ACGT]\t[ACGT])?(\t(-1|[012]|[ACGTN]{2}|[01]\.\d{6})){4,}\t?\r?\n": (
+        "ANGSD's .geno, whose calls lean on a prior from all samples, which at low depth causes "
+        f"false migrations. {_TO_BEAGLE}"
+    ),
+    rb'("?\*"?[,;\t][^\n]*\n)*[^\n]*\b(AlleleID|CloneID)"?[,;\t]': (
+        "a DArT report. Read it in R with 'dartR::gl.read.dart', and write a VCF with "
+        "'dartR::gl2vcf'"
+    ),
+    rb'[^\n]+\n([^\n,;\t]+([,;\t][^\n,;\t]+)??([,;\t ]("?[012]"?|NA|-9|-1)){10,}\r?\n){2}': (
+        "a table of genotypes as 0, 1 and 2, such as a genlight object's. Write a VCF from that "
+        "object in R with 'dartR::gl2vcf'. For a table from elsewhere, first make one with "
+        "'new(\"genlight\", TABLE)' of adegenet, with a row for each sample"
     ),
     rb"BAM\x01|CRAM[\x01-\x04]|@(HD|SQ)\t|@[^\n]+\n[ACGTN]+\r?\n\+": _READS,
     rb"\S+\t\d+\t[ACGTNacgtn]\t\d+\t[.,ACGTNacgtn^$*]\S*\t\S+": (
         "a pileup. For pools, convert it with PoPoolation2's 'mpileup2sync.jar'. Otherwise call "
-        "genotypes with 'bcftools mpileup -f REFERENCE FILES | bcftools call -mv'"
+        f"genotypes with {_MPILEUP}"
     ),
     rb">[^\n]*\n[A-Za-z?-]+\r?\n": "FASTA. Convert it with 'snp-sites -v -o NEW.vcf FILE'",
     rb"\s*\d+[ \t]+\d+\s*\n\S+\s+[A-Z?-]{10}": f"PHYLIP. {_BY_PGDSPIDER}",

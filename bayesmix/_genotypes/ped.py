@@ -15,7 +15,7 @@ from bayesmix._genotypes.plink_tables import FAM, MAP, VariantTable, individuals
 from bayesmix._genotypes.population_map import PopulationMap
 from bayesmix._genotypes.source import Chunk, Log, Source
 from bayesmix._genotypes.tables import companion
-from bayesmix._genotypes.variants import MULTI_ALLELIC, NEGATIVE, Variants, kind_of, kinds_of
+from bayesmix._genotypes.variants import NEGATIVE, Variants, kinds_of_letters, two_alleles
 from bayesmix._support.errors import InputError
 from bayesmix._support.text import TextFile, is_comment
 
@@ -25,12 +25,14 @@ _MISSING = bytes.maketrans(b"0.N", bytes(3))
 
 def is_ped(lines: Sequence[str]) -> bool:
     first = next((line for line in lines if not is_comment(line)), "")
-    return bool(re.fullmatch(r"\s*(\S+\s+){4}[012]\s+\S+(\s+[ACGT0-4]\s+[ACGT0-4])+\s*", first))
+    names = r"(\s*(\S+\s+){4}|([^\t]+\t){4})"
+    return bool(re.fullmatch(rf"{names}[012]\s+\S+(\s+[ACGT0-4]\s+[ACGT0-4])+\s*", first))
 
 
 def open_ped(path: Path, population_map: PopulationMap | None, choices: Choices) -> Source:
     table = VariantTable(companion(path, ".map"), MAP)
-    rows = [dict(zip(FAM, fields, strict=False)) for _, fields in _lines(TextFile(path))]
+    lines = _lines(TextFile(path), len(table.alleles))
+    rows = [dict(zip(FAM, fields, strict=False)) for _, fields in lines]
     individuals = individuals_of(rows)
 
     def read(members: Members, log: Log) -> Iterator[Chunk]:
@@ -51,15 +53,24 @@ def open_ped(path: Path, population_map: PopulationMap | None, choices: Choices)
                 log,
             )
 
-    return genotype_source(str(path), individuals, population_map, read, len(table.alleles))
+    return genotype_source(
+        str(path), individuals, population_map, choices, read, len(table.alleles)
+    )
 
 
-def _lines(file: TextFile) -> Iterator[tuple[int, list[str]]]:
-    """Each sample's six fields, and then all its genotypes as one."""
+def _lines(file: TextFile, n_variants: int) -> Iterator[tuple[int, list[str]]]:
+    """Each sample's six fields, and then all its genotypes as one.
+
+    Names may hold spaces if tabs separate the fields, and the genotypes then come out even.
+    """
     for number, line in file.lines():
         if is_comment(line):
             continue
-        if len(fields := line.split(None, len(FAM))) <= len(FAM):
+        *names, rest = fields = line.split("\t", len(FAM))
+        spaced = len(names) == len(FAM) and any(" " in name.strip() for name in names)
+        if not (spaced and len(rest.split()) in (n_variants, 2 * n_variants)):
+            fields = line.split(None, len(FAM))
+        if len(fields) <= len(FAM):
             raise InputError(
                 f"{file.path}, line {number}: expected {' '.join(FAM)} and then the genotypes."
             )
@@ -72,7 +83,7 @@ class _Letters:
     def __init__(self, path: Path, n_variants: int, scratch: IO[bytes], log: Log) -> None:
         self._scratch, self._width, self._samples = scratch, 2 * n_variants, 0
         file = TextFile(path)
-        for number, fields in _lines(file):
+        for number, fields in _lines(file, n_variants):
             alleles = fields[-1].split()
             letters = "".join(alleles)
             if len(alleles) == self._width != len(letters):
@@ -91,21 +102,14 @@ class _Letters:
 
     def judged(self, variants: Variants) -> Variants:
         """The variants with the kinds that their alleles give them."""
-        letters = self._read(variants.values[0])
-        major, minor = _two_alleles(letters)
-        named = (
-            np.where(x, x, ord(".")).astype(np.uint8).tobytes().decode() for x in (major, minor)
-        )
-        kinds = kinds_of(map(kind_of, *named))
-        third = (letters != major[:, None]) & (letters != minor[:, None]) & (letters != 0)
-        kinds[third.any(1), 0] = MULTI_ALLELIC
+        kinds = kinds_of_letters(self._read(variants.values[0]))
         kinds[variants.kinds[:, 0] == NEGATIVE, 0] = NEGATIVE
         return variants._replace(kinds=kinds)
 
     def calls(self, rows: np.ndarray) -> np.ndarray:
         """Each sample's number of minor alleles, or -1 where either allele is missing."""
         letters = self._read(rows)
-        minor = (letters != _two_alleles(letters)[0][:, None]).view(np.int8)
+        minor = (letters != two_alleles(letters)[0][:, None]).view(np.int8)
         missing = (letters[:, ::2] == 0) | (letters[:, 1::2] == 0)
         return np.where(missing, np.int8(-1), minor[:, ::2] + minor[:, 1::2])
 
@@ -117,13 +121,3 @@ class _Letters:
             pairs = np.frombuffer(self._scratch.read(2 * int(rows[-1] - rows[0] + 1)), np.uint16)
             letters[:, sample] = pairs[rows - rows[0]]
         return letters.view(np.uint8)
-
-
-def _two_alleles(letters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each variant's major and minor allele, or 0. As in PLINK, the first seen wins a tie."""
-    rows, seen = np.arange(len(letters)), letters != 0
-    first = letters[rows, seen.argmax(1)]
-    others = seen & (letters != first[:, None])
-    second = letters[rows, others.argmax(1)] * others.any(1)
-    swapped = 2 * others.sum(1) > seen.sum(1)
-    return np.where(swapped, second, first), np.where(swapped, first, second)

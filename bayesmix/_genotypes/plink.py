@@ -66,7 +66,9 @@ def open_plink(path: Path, population_map: PopulationMap | None, choices: Choice
                 "0.49'."
             )
 
-    return genotype_source(str(path), individuals, population_map, read, len(table.alleles))
+    return genotype_source(
+        str(path), individuals, population_map, choices, read, len(table.alleles)
+    )
 
 
 class AlleleCounter:

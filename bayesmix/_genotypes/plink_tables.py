@@ -9,7 +9,7 @@ import numpy as np
 from bayesmix._genotypes.choices import Choices
 from bayesmix._genotypes.population_map import Individual
 from bayesmix._genotypes.source import Log, Sites, tidy_name
-from bayesmix._genotypes.tables import Table, map_unit, read_table
+from bayesmix._genotypes.tables import Table, map_unit, read_samples, read_table
 from bayesmix._genotypes.variants import NEGATIVE, UNNAMED, Variants, kind_of, kinds_of
 from bayesmix._support.errors import InputError
 from bayesmix._support.text import TextFile
@@ -28,7 +28,8 @@ def _header(path: Path) -> tuple[int, list[str], list[str]]:
     names: list[str] = []
     for number, line in TextFile(path).lines():
         if names or not line.startswith("#"):
-            return above, names, line.split()
+            by_tabs = line.strip().split("\t")
+            return above, names, by_tabs if len(by_tabs) > 4 and all(by_tabs) else line.split()
         if line.startswith(("#CHROM", "#FID", "#IID")):
             names = line[1:].upper().split()
         above = number
@@ -47,7 +48,7 @@ def read_individuals(path: Path) -> list[Individual]:
     at = _places(path, above, names or FAM[: max(5, len(first))], {"IID"})
     rows = [
         {name: fields[index] for name, index in at.items()}
-        for table in read_table(TextFile(path), max(at.values()) + 1, " ".join(at), above)
+        for table in read_samples(TextFile(path), max(at.values()) + 1, " ".join(at), above)
         for fields in zip(*table.columns, strict=True)
     ]
     return individuals_of(rows)

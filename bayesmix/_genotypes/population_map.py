@@ -6,7 +6,7 @@ reading is tried, and the one that matches the most samples is taken.
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from bayesmix._genotypes.source import some, tidy_name
@@ -73,7 +73,10 @@ def map_name(given: PopulationMap) -> str:
     return "the population map" if isinstance(given, Mapping) else str(given)
 
 
-def assign(individuals: Sequence[Individual], given: PopulationMap, genotypes: str) -> Assignment:
+def assign(
+    individuals: Sequence[Individual], given: PopulationMap, genotypes: str, dropped: Container[int]
+) -> Assignment:
+    """The map need not list the individuals at the indices ``dropped``."""
     place = map_name(given)
     if isinstance(given, Mapping):
         rows = [(n, [tidy_name(x) for x in pair]) for n, pair in enumerate(given.items(), 1)]
@@ -102,8 +105,7 @@ def assign(individuals: Sequence[Individual], given: PopulationMap, genotypes: s
         warnings.append(f"{place}: {taken}, and the columns after it were ignored. {_ANOTHER}")
     labels = [_one_population(entries_of_one, place) for entries_of_one in found]
 
-    pairs = zip(individuals, labels, strict=True)
-    unlisted = [individual.name for individual, label in pairs if label is None]
+    unlisted = [x.name for k, x in enumerate(individuals) if labels[k] is None and k not in dropped]
     repeated = Counter(unlisted)
     if doubtful := [
         e.name for e in entries if e.line not in used and e.family is None and repeated[e.name] > 1
@@ -130,6 +132,50 @@ def assign(individuals: Sequence[Individual], given: PopulationMap, genotypes: s
             * (len(matched[0].fields) > 2)
         )
     return Assignment(labels, populations, warnings)
+
+
+def in_order(
+    own: Sequence[str], given: PopulationMap | None, genotypes: str
+) -> tuple[list[Individual], PopulationMap | None]:
+    """For a file that calls its samples ``own``, which may be only numbers: they, and their map.
+
+    Unless the map uses those names, it has a line for each sample, in order, and names them. A
+    map of populations alone leaves them their own names.
+    """
+    if given is None:
+        raise InputError(
+            f"{genotypes}: does not divide its {len(own):,} samples into populations. Give "
+            "--populations, a file with a line of 'sample population' for each, in their order."
+        )
+    if isinstance(given, Mapping):
+        rows = [[tidy_name(x) for x in pair] for pair in given.items()]
+    else:
+        lines = content_lines(given.path if isinstance(given, MapColumn) else given)
+        used = (mark for mark in "\t;," if 2 * sum(mark in x for _, x in lines) > len(lines))
+        rows = [fields for _, fields in _rows(lines, next(used, " "))]
+    numbered = all(re.fullmatch(r"(?i)(ind|sample)?_?\d+", name) for name in own)
+    fields = {field for row in rows for field in row}
+    # A map may number its samples from 1, where the file does from 0.
+    shifted = numbered and len(rows) >= len(own) and own[0] not in fields
+    if not shifted and any(not name.isdigit() and name in fields for name in own):
+        return [Individual(name) for name in own], given
+    titled = bool(rows) and set(map(_word, rows[0])) & (_SAMPLE_WORDS | _POPULATION_WORDS)
+    if titled and (len(rows) != len(own) or set(map(_word, rows[0])) & _SAMPLE_WORDS):
+        rows = rows[1:]
+    if len(rows) != len(own):
+        raise InputError(
+            f"{genotypes}: has {len(own):,} samples, but {map_name(given)} lists {len(rows):,}. "
+            "It needs a line for each, in the order of the BAM files that ANGSD was given. To "
+            "leave some out, use --drop-samples."
+        )
+    for column in zip(*rows, strict=False) if min(map(len, rows)) > 1 else ():
+        if len(set(column)) == len(own):
+            return [Individual(name) for name in column], given
+    if not isinstance(given, Mapping | MapColumn) and len({row[0] for row in rows}) <= len(own) / 2:
+        return [Individual(x) for x in own], dict(zip(own, map(" ".join, rows), strict=True))
+    raise InputError(
+        f"{map_name(given)}: each line needs a sample's own name, and then its population."
+    )
 
 
 def _samples(names: list[str]) -> str:
@@ -243,11 +289,11 @@ def _match(individuals: Sequence[Individual], entries: list[_Entry]) -> list[lis
         return found
     # Only the genotype file has the family in its names, as PLINK writes a VCF.
     known = {entry.name for entry in entries}
-    tails = [next((tail for tail in _tails(name) if tail in known), "") for name in names]
-    return by(lambda e: e.name, tails)
+    ends = [next((tail for tail in tails(name) if tail in known), "") for name in names]
+    return by(lambda e: e.name, ends)
 
 
-def _tails(name: str) -> Iterator[str]:
+def tails(name: str) -> Iterator[str]:
     return (name[at + 1 :] for at, letter in enumerate(name) if letter == "_")
 
 

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesmix._support.errors import InputError
+from bayesmix._support.unpacking import PIECE
 
 MAX_NAME_LENGTH = 200
 
@@ -29,13 +30,29 @@ class Sites(NamedTuple):
         positions = np.asarray(positions, float)
         return cls(np.asarray(chromosomes, object), positions, np.full_like(positions, np.nan))
 
+    @classmethod
+    def in_text(
+        cls, text: np.ndarray, starts: np.ndarray, ends: np.ndarray, positions: np.ndarray
+    ) -> "Sites":
+        """From the span of each row's chromosome, where an empty span repeats the last."""
+        new = np.flatnonzero(ends > starts)
+        names = [text[starts[row] : ends[row]].tobytes().decode(errors="replace") for row in new]
+        chromosomes = np.array(names, object).repeat(np.diff(new, append=len(starts)))
+        return cls.unmapped(chromosomes, positions)
+
 
 class Chunk(NamedTuple):
     """Consecutive SNPs (rows) in each population (columns). A total of 0 is a missing cell.
 
     For microsatellites, ``counts`` holds the mean repeat length, beside its ``variances``.
     Where individuals with x of n alleles were added up, ``mixed`` is the sum of x(n - x) and
-    ``paired`` of n(n - 1). If the columns are single samples instead, ``samples`` names them.
+    ``paired`` of n(n - 1). If the columns are single samples instead, ``samples`` names them, and
+    they may have ``depths`` and ``evidence``, as described in `evidence`.
+
+    From individuals' reads, ``counts`` is the estimated frequency times the alleles that those
+    individuals carry, so it is no whole number, and may lie just outside the total. ``between`` is
+    half the heterozygosity between individuals, or NaN without two, and ``weights`` is how many
+    independent alleles the reads are worth.
     """
 
     counts: np.ndarray
@@ -45,17 +62,15 @@ class Chunk(NamedTuple):
     mixed: np.ndarray | None = None
     paired: np.ndarray | None = None
     samples: tuple[SampleId, ...] = ()
+    depths: np.ndarray | None = None
+    evidence: np.ndarray | None = None
+    between: np.ndarray | None = None
+    weights: np.ndarray | None = None
 
     def rows(self, chosen: slice | np.ndarray) -> "Chunk":
-        return Chunk(
-            self.counts[chosen],
-            self.totals[chosen],
-            None if self.variances is None else self.variances[chosen],
-            self.sites and Sites(*(column[chosen] for column in self.sites)),
-            None if self.mixed is None else self.mixed[chosen],
-            None if self.paired is None else self.paired[chosen],
-            self.samples,
-        )
+        cells: Any = (part[chosen] if isinstance(part, np.ndarray) else part for part in self)
+        sites = self.sites and Sites(*(column[chosen] for column in self.sites))
+        return Chunk(*cells)._replace(sites=sites)
 
 
 class Ploidy(NamedTuple):
@@ -77,22 +92,37 @@ class WrongPloidyError(Exception):
 class Counting(NamedTuple):
     """How a pass wants genotypes counted.
 
-    ``apart`` asks for a column for each sample. Such a pass usually stops after a few chunks.
+    ``apart`` asks for a column for each sample. ``reads`` asks for each one's evidence too. A
+    ``glance`` usually stops after a few chunks.
     """
 
     apart: bool = False
     ploidy: Ploidy = Ploidy()
+    reads: bool = False
+    glance: bool = False
+
+    def parts(self, size: int, threads: Callable[[bool], int]) -> tuple[int, int]:
+        """The bytes to parse at once, and the threads to do it on."""
+        return (4 * PIECE, 1) if self.glance else (size, threads(self.apart))
 
 
 @dataclass
 class Log:
-    """One pass over a source: how it counts, and what it met on the way."""
+    """One pass over a source: how it counts, and what it met on the way.
+
+    ``depths`` is as from `count_depths`, or 0 if the source tells none. ``haploid`` has the
+    samples that were found to be pseudo-haploid among others' reads, and ``with_reference`` the
+    populations that have a call of reference alleles alone.
+    """
 
     advance: Callable[[float], None] = lambda size: None
     skipped: Counter[str] = field(default_factory=Counter)
     warnings: list[str] = field(default_factory=list)
     calls_without_reads: int = 0
     counting: Counting = field(default_factory=Counting)
+    depths: Any = 0
+    haploid: set[SampleId] = field(default_factory=set)
+    with_reference: set[str] = field(default_factory=set)
 
     def skip(self, chunk: Chunk, reasons: Sequence[str]) -> Chunk:
         """The chunk without the rows that have a reason to be skipped."""
@@ -118,6 +148,12 @@ class Source:
         It holds genotypes, and not only populations' counts.
     reads
         Its counts are known to be reads of pools.
+    evidence
+        The fields that tell its individuals' reads, in words; empty if there are none.
+    called
+        Its individuals have calls.
+    dropped
+        The samples that were left out on request.
     """
 
     name: str
@@ -128,6 +164,9 @@ class Source:
     microsatellites: bool = False
     individuals: bool = False
     reads: bool = False
+    evidence: str = ""
+    called: bool = True
+    dropped: tuple[str, ...] = ()
 
 
 def tidy_name(name: object) -> str:
@@ -186,20 +225,15 @@ def rechunked(chunks: Iterable[Chunk], rows: int) -> Iterator[Chunk]:
 
 def _joined(chunks: list[Chunk]) -> Chunk:
     """Counts from a file without individuals stand as alleles that were drawn one by one."""
-    counts, totals, variances, sites, mixed, paired, _ = zip(*chunks, strict=True)
 
-    def filled(parts: tuple[np.ndarray | None, ...]) -> np.ndarray | None:
-        if all(part is None for part in parts):
-            return None
-        both = zip(parts, totals, strict=True)
-        whole = np.concatenate([0 * like if part is None else part for part, like in both])
-        return np.ascontiguousarray(whole)
+    def whole(name: str) -> Any:
+        parts = [getattr(chunk, name) for chunk in chunks]
+        if name == "samples" or all(part is None for part in parts):
+            return parts[0]
+        if name == "sites":
+            return None if None in parts else Sites(*map(np.concatenate, zip(*parts, strict=True)))
+        both = zip(parts, chunks, strict=True)
+        filled = [0 * chunk.totals if part is None else part for part, chunk in both]
+        return np.ascontiguousarray(np.concatenate(filled))
 
-    return Chunk(
-        np.ascontiguousarray(np.concatenate(counts)),
-        np.ascontiguousarray(np.concatenate(totals)),
-        filled(variances),
-        None if None in sites else Sites(*map(np.concatenate, zip(*sites, strict=True))),
-        filled(mixed),
-        filled(paired),
-    )
+    return Chunk(*map(whole, Chunk._fields))

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,9 +15,12 @@ from bayesmix._genotypes.variants import ABSENT, MULTI_ALLELIC, NOT_A_SNP, USED,
 from bayesmix._support.errors import InputError
 from bayesmix._support.text import TextFile, content_lines, is_comment, split_fields
 
-_MASKED = ".:.:.:.:.:."
-_CELL = r"(?:\d{1,8}(?::\d{1,8}){5}|\.:\.:\.:\.:\.:\.)"
+_COUNTS = r"\d{1,8}(?::\d{1,8}){5}"
+# PoPoolation 2 writes a dash for a pool without reads, and other programs dots for a masked one.
+_GAP = r"\.:\.:\.:\.:\.:\.|-"
+_CELL = rf"(?:{_COUNTS}|{_GAP})"
 _ROW = re.compile(rf"\s*(\S+)\s+(\d{{1,15}})\s+([!-~])((?:[ \t]+{_CELL})+)\s*", re.ASCII)
+_START = rf"\s*\S+\s+\d+\s+\S(?:(?:\s+-)*\s+(?!-){_CELL}(?:\s|$)|(?:\s+-)+\s*$)"
 _BASES = np.frombuffer(b"ATCG", np.uint8)
 _DELETION = 5
 # Reads of a third allele up to this share, or a single one, are taken for errors.
@@ -24,7 +28,7 @@ _ERRORS = 0.01
 
 
 def is_sync(lines: Sequence[str]) -> bool:
-    return any(re.match(rf"\s*\S+\s+\d+\s+\S\s+{_CELL}(\s|$)", line) for line in lines)
+    return any(re.match(_START, line) for line in lines)
 
 
 def open_sync(path: Path, population_map: PopulationMap | None, choices: Choices) -> Source:
@@ -42,7 +46,8 @@ def open_sync(path: Path, population_map: PopulationMap | None, choices: Choices
         log.warnings += file.warnings
 
     pools = [Individual(name, label=name) for name in names]
-    return genotype_source(str(path), pools, population_map, read, path.stat().st_size, reads=True)
+    source = genotype_source(str(path), pools, population_map, choices, read, path.stat().st_size)
+    return replace(source, individuals=False, reads=True)
 
 
 def _header(path: Path) -> tuple[int, int, list[str]]:
@@ -90,14 +95,14 @@ def _variants(file: TextFile, run: bytes, first: int, above: int, n: int) -> Var
     for number, line in enumerate(file.decode(run, first).split("\n"), first):
         if number <= above or not line.strip() or is_comment(line):
             continue
-        if (match := _ROW.fullmatch(line)) is None or match[4].count(":") != 5 * n:
+        if (match := _ROW.fullmatch(line)) is None or len(match[4].split()) != n:
             raise InputError(
                 f"{file.path}, line {number}: expected a chromosome, a position, a base and six "
                 f"counts such as 5:0:3:0:0:0 for each of {n} pools, found {line[:60]!r}."
             )
         rows.append(match.groups())
     chromosomes, positions, bases, cells = zip(*rows, strict=True) if rows else [()] * 4
-    numbers = "".join(cells).replace(_MASKED, "0:0:0:0:0:0").replace(":", " ")
+    numbers = "".join(cells).replace("-", "0:0:0:0:0:0").replace(".", "0").replace(":", " ")
     reads = np.fromstring(numbers, np.int32, sep=" ").reshape(len(rows), n, 6)
     reference = np.frombuffer("".join(bases).upper().encode(), np.uint8)
     return _two_alleles(Sites.unmapped(chromosomes, positions), reference, reads)

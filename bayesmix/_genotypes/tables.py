@@ -84,6 +84,17 @@ def read_table(
             yield table
 
 
+def read_samples(
+    file: TextFile, width: int, meaning: str, header: int = 0, comments: bool = False
+) -> Iterator[Table]:
+    """`read_table`, where names may hold spaces if tabs separate enough fields on every line."""
+    for table in read_table(file, width, meaning, header, comments):
+        lines = (line.split("\t") for line in table.lines if line.strip())
+        rows = [[field.strip() for field in fields if field.strip()] for fields in lines]
+        by_tabs: list[Sequence[str]] = list(zip(*rows, strict=False))
+        yield table._replace(columns=by_tabs) if len(by_tabs) >= width else table
+
+
 def _even_columns(lines: list[str]) -> list[Sequence[str]]:
     """The columns, from one split, if every line has as many. The last line is an empty one."""
     fields = " \0 ".join(lines).split()

@@ -46,7 +46,7 @@ def open_tree_sequence(
         for sites, _, (reference, called) in usable(variants(log), choices, log):
             yield members.chunk(reference, called, sites)
 
-    return genotype_source(name, individuals, population_map, read, trees.num_sites)
+    return genotype_source(name, individuals, population_map, choices, read, trees.num_sites)
 
 
 def _label(population: Any) -> str:

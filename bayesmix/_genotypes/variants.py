@@ -36,6 +36,8 @@ UNNAMED = ("<*>", "<NON_REF>", "<X>")
 
 # More records than this at one position mean that the positions are placeholders.
 _MOST_AT_A_SITE = 32
+# On these, a position is at most a place within its own tag.
+_UNPLACED = ("0", ".", "un", "NA")
 _RING = np.zeros(256, np.uint8)
 _RING[list(b"AG")], _RING[list(b"CT")] = 1, 2
 
@@ -70,12 +72,37 @@ def kind_of(ref: str, alt: str, mark: str = ".") -> bytes:
     """A row of `Variants.kinds`, from the columns REF, ALT and FILTER."""
     first, *others = named_alleles(alt) or ["."]
     codes = _code(ref), LONGER if others else _code(first)
+    if len(ref) == len(first) > 1 and not others:
+        # Haplotype callers may pad a SNP with the bases beside it, as CAC to CAA.
+        pairs = zip(map(_code, ref), map(_code, first), strict=True)
+        changes = [pair for pair in pairs if pair[0] != pair[1]]
+        codes = changes[0] if len(changes) == 1 and ABSENT not in changes[0] else codes
     verdict = MULTI_ALLELIC if others else NOT_A_SNP if LONGER in codes else USED
     return bytes([verdict if mark in (".", "PASS") else FILTERED, *codes])
 
 
 def _code(allele: str) -> int:
     return int(CODES[ord(allele)]) if len(allele) == 1 and allele.isascii() else LONGER
+
+
+def two_alleles(letters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's major and minor allele, or 0. As in PLINK, the first seen wins a tie."""
+    rows, seen = np.arange(len(letters)), letters != 0
+    first = letters[rows, seen.argmax(1)]
+    others = seen & (letters != first[:, None])
+    second = letters[rows, others.argmax(1)] * others.any(1)
+    swapped = 2 * others.sum(1) > seen.sum(1)
+    return np.where(swapped, second, first), np.where(swapped, first, second)
+
+
+def kinds_of_letters(letters: np.ndarray) -> np.ndarray:
+    """`Variants.kinds` from the alleles that were seen, a byte each, with 0 for none."""
+    major, minor = two_alleles(letters)
+    named = (np.where(x, x, ord(".")).astype(np.uint8).tobytes().decode() for x in (major, minor))
+    kinds = kinds_of(map(kind_of, *named))
+    third = (letters != major[:, None]) & (letters != minor[:, None]) & (letters != 0)
+    kinds[third.any(1), 0] = MULTI_ALLELIC
+    return kinds
 
 
 def kinds_of(rows: Iterable[bytes]) -> np.ndarray:
@@ -141,11 +168,11 @@ def joined(pieces: Sequence[Variants]) -> Variants:
 
 
 def _site_starts(sites: Sites) -> np.ndarray:
-    """A position of 0 is unknown, and so is shared with nothing."""
+    """A position of 0, or on no chromosome, is unknown, and so is shared with nothing."""
     names, positions = sites.chromosomes, sites.positions
     again = np.flatnonzero((positions[1:] == positions[:-1]) & (positions[1:] > 0))
     new = np.ones(len(positions), bool)
-    new[again + 1] = names[again] != names[again + 1]
+    new[again + 1] = (names[again] != names[again + 1]) | np.isin(names[again], _UNPLACED)
     return np.flatnonzero(new)
 
 
@@ -161,6 +188,8 @@ def _mark_split(kinds: np.ndarray, bounds: np.ndarray) -> None:
             passed = any(kind[0] != FILTERED for kind in rows.values())
             kinds[list(rows), 0] = _REST_OF_SITE
             kinds[min(rows), 0] = MULTI_ALLELIC if passed else FILTERED
-        elif any(len(pair) == 2 for pair in pairs):
+        else:
             # What is left of 'G,<*>' after splitting would call everyone the reference.
-            kinds[[row for row, kind in rows.items() if kind[2] == ABSENT], 0] = _REST_OF_SITE
+            bases = {base for pair in pairs if len(pair) == 2 for base in pair}
+            rest = [row for row, (_, ref, alt) in rows.items() if alt == ABSENT and ref in bases]
+            kinds[rest, 0] = _REST_OF_SITE

@@ -1,9 +1,10 @@
 """A VCF's records in plain Python: the reference for the compiled parser, and the finder of faults.
 
-Only GT and the depths are read. That is why htslib is not used: it refuses a file for a fault in
-any other field, and cyvcf2 crashes on a blank line.
+Only GT, the depths and the likelihoods are read. That is why htslib is not used: it refuses a file
+for a fault in any other field, and cyvcf2 crashes on a blank line.
 """
 
+import math
 import re
 from collections.abc import Sequence
 from functools import lru_cache
@@ -12,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayesmix._genotypes.evidence import MOST, UNKNOWN, of_likelihoods, of_reads
 from bayesmix._genotypes.source import Sites, tidy_name
 from bayesmix._genotypes.variants import (
     MULTI_ALLELIC,
@@ -30,29 +32,67 @@ FIXED_COLUMNS = 9
 # VCF 4.4 may mark the first allele's phase.
 _CALL = re.compile(rb"[/|]?[012.](?:[/|][012.]){0,999}")
 _DEPTHS = re.compile(rb"(?:\d{1,8}|\.)(?:,(?:\d{1,8}|\.))*")
+_FLAT = re.compile(rb"-?(\d[^,]*)(?:,-?\1)+")
+_A_CALL = "a call of the listed alleles, such as 0/1 or ./."
+A_DEPTH = "a depth for each allele, as AD 5,3, RO 5 with AO 3, or RD 5 with AD 3"
+_A_LIKELIHOOD = "a likelihood for each genotype, such as PL 0,3,30"
 
 
 class Layout(NamedTuple):
-    """A file's samples, a mask of those in use, and whether to count reads or alleles."""
+    """A file's samples, a mask of those in use, and what is wanted of each.
+
+    That is the reads of a pool, or else a call, with or without its depth and its evidence.
+    """
 
     path: Path
     samples: list[str]
     chosen: np.ndarray
     pooled: bool
+    depths: bool = False
+    evidence: bool = False
 
 
 class Keys(NamedTuple):
-    """The places of fields in FORMAT, or -1. With VarScan's RD, AD is the other allele's alone."""
+    """Whether FORMAT starts with GT, and the places of its other fields, or -1.
 
+    With VarScan's RD, AD may be the other allele's alone. If ``ao``, those two places are of
+    freebayes' RO and AO. If ``gl``, that of PL is GL's.
+    """
+
+    gt: bool
     ad: int
     rd: int
+    ao: bool
     dp: int
+    pl: int
+    gl: bool
+
+    @classmethod
+    def of(cls, names: Sequence[str]) -> "Keys":
+        ao, gl = "AD" not in names and "RO" in names, "PL" not in names
+        wanted = (*(("AO", "RO") if ao else ("AD", "RD")), "DP", "GL" if gl else "PL")
+        ad, rd, dp, pl = (names.index(key) if key in names else -1 for key in wanted)
+        return cls(list(names[:1]) == ["GT"], ad, rd, ao, dp, pl, gl)
+
+    @property
+    def evidence(self) -> str:
+        """The fields that reads are taken from, in words."""
+        if self.ad >= 0:
+            return "RO and AO" if self.ao else "AD"
+        return "" if self.pl < 0 else "GL" if self.gl else "PL"
+
+    def verdict(self, pooled: bool, evidence: bool) -> int:
+        if pooled:
+            return USED if self.ad >= 0 else NO_DEPTHS
+        return USED if self.gt or (evidence and self.evidence) else NO_CALLS
 
 
 class _Cell(NamedTuple):
     reference: int = 0
     called: int = 0
     without_reads: int = 0
+    depth: int = 0
+    evidence: int = 0
     highest: int = 0
 
 
@@ -61,7 +101,8 @@ def sample_names(line: str) -> list[str]:
 
 
 def parse_lines(run: bytes, first: int, layout: Layout) -> Variants:
-    """Their values: the reference and the called alleles, and the chosen's calls without reads."""
+    """Their values: reference and called alleles, the chosen's calls without reads, depths and
+    evidence. The last two have no columns if they are not wanted."""
     chromosomes, positions, kinds, cells = [], [], [], []
     n, path = len(layout.samples), layout.path
     for number, line in enumerate(map(bytes.rstrip, run.split(b"\n")), first):
@@ -83,38 +124,38 @@ def parse_lines(run: bytes, first: int, layout: Layout) -> Variants:
         chromosomes.append(fields[0].decode(errors="replace"))
         positions.append(int(fields[1]))
         kinds.append(kind)
-        cells.append(row[:, :3])
-    table = np.array(cells, np.int32).reshape(len(cells), n, 3)
-    small = table.astype(np.uint8) if table.max(initial=0) < 256 else table
-    values = (small[..., 0], small[..., 1], table[:, layout.chosen, 2].sum(1))
+        cells.append(row[:, :5])
+    table = np.array(cells, np.int32).reshape(len(cells), n, 5)
+    small = table[..., :2].astype(np.uint8 if table[..., 1].max(initial=0) < 256 else np.int32)
+    values = (
+        small[..., 0],
+        small[..., 1],
+        table[:, layout.chosen, 2].sum(1),
+        table[:, : n * layout.depths, 3].astype(np.int16),
+        table[:, : n * layout.evidence, 4],
+    )
     return Variants(Sites.unmapped(chromosomes, positions), kinds_of(kinds), values)
 
 
 def _record(fields: list[bytes], layout: Layout, number: int) -> tuple[bytes, np.ndarray]:
-    ref, alt, _, mark = (field.decode("latin-1") for field in fields[3:7])
+    ref, alt, _, mark, _, names = (field.decode("latin-1") for field in fields[3:9])
     verdict, *alleles = kind_of(ref, alt, mark)
-    names = fields[8].split(b":")
-    keys = Keys(*(names.index(key) if key in names else -1 for key in (b"AD", b"RD", b"DP")))
-    if verdict == USED and (keys.ad < 0 if layout.pooled else names[0] != b"GT"):
-        verdict = NO_DEPTHS if layout.pooled else NO_CALLS
-    if verdict != USED:
-        return bytes([verdict, *alleles]), np.zeros((len(layout.samples), 4), np.int32)
-    columns, listed = fields[FIXED_COLUMNS:], alt.count(",") + 1
-    parse = _reads if layout.pooled else _call
-    cells = [parse(column, keys, alleles[1] != 0) for column in columns]
+    keys = Keys.of(names.split(":"))
+    if verdict := verdict or keys.verdict(layout.pooled, layout.evidence):
+        return bytes([verdict, *alleles]), np.zeros((len(layout.samples), 6), np.int32)
+    columns, listed, varies = fields[FIXED_COLUMNS:], alt.count(",") + 1, alleles[1] != 0
+    if layout.pooled:
+        cells = [_pool(column, keys, varies) for column in columns]
+    else:
+        cells = [_individual(column, keys, varies, listed, layout.evidence) for column in columns]
     for sample, cell in enumerate(cells):
-        if cell is None or cell.highest > listed:
-            expected = (
-                "a depth for each allele, as AD 5,3 or as RD 5 with AD 3"
-                if layout.pooled
-                else "a call of the listed alleles, such as 0/1 or ./."
-            )
+        if isinstance(cell, str):
             raise InputError(
                 f"{layout.path}, line {number}, sample {layout.samples[sample]!r}: expected "
-                f"{expected}, found {columns[sample][:40].decode(errors='replace')!r}."
+                f"{cell}, found {columns[sample][:40].decode(errors='replace')!r}."
             )
     row = np.array(cells, np.int32)
-    if row[:, 3].max() > len(named_alleles(alt)):
+    if row[:, -1].max() > len(named_alleles(alt)):
         verdict = MULTI_ALLELIC
     return bytes([verdict, *alleles]), row
 
@@ -125,27 +166,82 @@ def _field(fields: Sequence[bytes], place: int) -> bytes:
 
 
 @lru_cache(2**14)
-def _call(column: bytes, keys: Keys, varies: bool) -> _Cell | None:
+def _individual(column: bytes, keys: Keys, varies: bool, listed: int, reads: bool) -> _Cell | str:
+    """The cell, or what was expected. Unless ``reads`` are used, only the call must be sound."""
     fields = column.split(b":")
-    if not _CALL.fullmatch(fields[0]):
-        return None
-    reference, one, two = map(fields[0].count, b"012")
+    call = fields[0] if keys.gt else b"."
+    reference, one, two = map(call.count, b"012")
     called, highest = reference + one + two, 2 if two else min(one, 1)
-    depths = _field(fields, keys.ad).split(b",")
-    depths += [_field(fields, keys.rd)] * (keys.rd >= 0)
-    if _field(fields, keys.dp) == b"0" or (set(depths) == {b"0"} and len(depths) > varies):
-        return _Cell(0, 0, called > 0, highest)
-    return _Cell(reference, called, 0, highest)
+    if not _CALL.fullmatch(call) or highest > listed:
+        return _A_CALL
+    total = _field(fields, keys.dp)
+    depth, cell = int(total) if total.isdigit() and len(total) < 9 else UNKNOWN, 0
+    if _has_no_reads(fields, keys, varies):
+        depth = 0
+    if depth and (reads or depth < 0):
+        if (both := _allele_depths(fields, keys, varies)) is None and reads:
+            return A_DEPTH
+        if both and max(both) >= 0:
+            first, second = (max(count, 0) for count in both)
+            cell, depth = int(of_reads(first, second)), first + second if depth < 0 else depth
+    if depth and not cell and (reads or depth < 0):
+        phred = _phred(_field(fields, keys.pl), keys.gl)
+        if reads and (phred is None or (varies and 0 < len(phred) <= called)):
+            return _A_LIKELIHOOD
+        if phred and len(phred) == (listed + 1) * (listed + 2) // 2:
+            cell, likely = map(int, of_likelihoods(np.array(phred)))
+            depth = likely if depth < 0 or not cell else depth
+        elif phred and reads and listed == 1 and 1 < len(phred) < 256:
+            reference, called = likeliest(phred)
+    if not depth:
+        return _Cell(without_reads=called > 0, highest=highest)
+    depth = min(depth, MOST) if depth > 0 else UNKNOWN * bool(called or cell)
+    return _Cell(reference, called, 0, depth, cell, highest)
+
+
+def likeliest(phred: list[float]) -> tuple[int, int]:
+    """At another ploidy than two: the reference alleles and all alleles, or none for a tie."""
+    ploidy, best = len(phred) - 1, min(phred)
+    return (ploidy - phred.index(best), ploidy) if phred.count(best) == 1 else (0, 0)
+
+
+def _has_no_reads(fields: list[bytes], keys: Keys, varies: bool) -> bool:
+    depths = _field(fields, keys.ad).split(b",") + [_field(fields, keys.rd)] * (keys.rd >= 0)
+    likelihoods = _field(fields, keys.pl)
+    is_flat = (keys.gl or likelihoods.startswith(b"0,0")) and _FLAT.fullmatch(likelihoods)
+    return bool(is_flat) or (set(depths) == {b"0"} and len(depths) > varies)
+
+
+def _allele_depths(fields: list[bytes], keys: Keys, varies: bool) -> tuple[int, int] | None:
+    """Each is -1 where it is missing. None is for a fault."""
+    if keys.ad < 0:
+        return -1, -1
+    text = _field(fields, keys.ad)
+    if keys.rd >= 0 and (keys.ao or b"," not in text):
+        if b"," in (reference := _field(fields, keys.rd)):
+            return None
+        text = reference + b"," + text
+    if not _DEPTHS.fullmatch(text):
+        return None
+    first, *others = (-1 if depth == b"." else int(depth) for depth in text.split(b","))
+    if varies and others:
+        return first, others[0]
+    return None if varies and first >= 0 else (first, min(first, 0))
+
+
+def _phred(text: bytes, is_gl: bool) -> list[float] | None:
+    """Empty if any is missing. None is for a fault."""
+    try:
+        values = [math.nan if part == b"." else float(part) for part in text.split(b",")]
+    except ValueError:
+        return None
+    if any(map(math.isnan, values)):
+        return []
+    return [max(-1e99, min(value, 1e99)) * (-10 if is_gl else 1) for value in values]
 
 
 @lru_cache(2**14)
-def _reads(column: bytes, keys: Keys, varies: bool) -> _Cell | None:
-    fields = column.split(b":")
-    text = _field(fields, keys.ad)
-    if keys.rd >= 0 and b"," not in text:
-        text = _field(fields, keys.rd) + b"," + text
-    if not _DEPTHS.fullmatch(text):
-        return None
-    if b"." in (depths := text.split(b",")[: 1 + varies]):
-        return _Cell()
-    return _Cell(int(depths[0]), sum(map(int, depths))) if len(depths) > varies else None
+def _pool(column: bytes, keys: Keys, varies: bool) -> _Cell | str:
+    if (both := _allele_depths(column.split(b":"), keys, varies)) is None:
+        return A_DEPTH
+    return _Cell(both[0], sum(both)) if min(both) >= 0 else _Cell()

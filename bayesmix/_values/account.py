@@ -11,13 +11,15 @@ class Sample(NamedTuple):
     """One population's sample, as means over the SNPs at which it has data.
 
     ``sampling_noise`` is the variance t that sampling adds to an allele frequency. It is
-    estimated also where the correction is 'none', and then not subtracted.
+    estimated also where the correction is 'none', and then not subtracted. ``depth`` is the
+    reads of an individual over all SNPs, gaps included, or None if the input does not tell.
     """
 
     alleles: float
     missing: float
     heterozygosity: float
     sampling_noise: float
+    depth: float | None = None
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,8 @@ class Account:
         an old stored file. Empty if there are none, or if no test was needed.
     doubts
         What was seen in the SNPs that can make a false result, each with the option that helps.
+    reads
+        The fields that individuals' values came from, or empty if from their calls.
     """
 
     source: str
@@ -58,6 +62,8 @@ class Account:
     pool_sizes: dict[str, int] = field(default_factory=dict)
     gaps: str = ""
     doubts: tuple[str, ...] = ()
+    reads: str = ""
+    dropped_samples: tuple[str, ...] = ()
 
     @property
     def snps_read(self) -> int:
@@ -82,10 +88,13 @@ class Account:
             most = f" to {max(sizes):,}" * (max(sizes) > min(sizes))
             correction += f", for reads of pools of {min(sizes):,}{most} chromosomes"
         details = f"; {self.blocks}; {correction}" if self.blocks else ""
+        reads = f", from their individuals' reads ({self.reads})" * bool(self.reads)
+        dropped = len(self.dropped_samples)
+        without = f", without {dropped:,} dropped sample{'s' * (dropped > 1)}" * bool(dropped)
         unread = f"; {self.calls_without_reads:,} calls without reads count as missing"
         return (
             f"{read}{skipped_clause(self.skipped)}{unread if self.calls_without_reads else ''}.",
-            f"{len(self.samples)} populations{details}.",
+            f"{len(self.samples)} populations{reads}{without}{details}.",
         )
 
     def text(self, populations: Sequence[str]) -> str:
@@ -98,6 +107,10 @@ class Account:
             for name, s in zip(populations, self.samples, strict=True)
         ]
         header = f"{'population':{width}}  alleles  missing  {spread:>14}"
+        if any(sample.depth is not None for sample in self.samples):
+            depths = ("-" if s.depth is None else f"{s.depth:.1f}" for s in self.samples)
+            rows = [f"{row}  {depth:>6}" for row, depth in zip(rows, depths, strict=True)]
+            header += "   depth"
         return "\n".join([*self.sentences(), header, *rows])
 
 

@@ -65,13 +65,15 @@ class Data:
         ``missing`` is the share of SNPs without data. The others are means over the SNPs with
         data: ``alleles`` seen (two for each diploid individual), expected ``heterozygosity``
         (for microsatellites, the variance in length), and the ``sampling_noise`` that a finite
-        sample adds to the variance of a frequency.
+        sample adds to the variance of a frequency. If the input tells it, ``depth`` is an
+        individual's mean number of reads over all SNPs.
         """
         import pandas as pd
 
         rows = self._samples
         names = pd.Index(list(rows), name="population")
-        return pd.DataFrame(list(rows.values()), names, list(Sample._fields))
+        table = pd.DataFrame(list(rows.values()), names, list(Sample._fields), dtype=float)
+        return table if table["depth"].notna().any() else table.drop(columns="depth")
 
     def __repr__(self) -> str:
         size = f"{self.n_snps:,} SNPs in {self.n_blocks:,} blocks" if self.n_blocks else "f2 only"
@@ -118,6 +120,8 @@ class Data:
             "calls_without_reads": account.calls_without_reads,
             "pseudo_haploid_samples": account.pseudo_haploid,
             "pool_sizes": account.pool_sizes,
+            "reads_from": account.reads or None,
+            "dropped_samples": list(account.dropped_samples),
             "gaps": account.gaps or None,
             **account.options,
             "samples": [{"population": name, **s._asdict()} for name, s in self._samples.items()],

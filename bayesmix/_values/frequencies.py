@@ -12,7 +12,8 @@ from bayesmix._values.moments import Moments
 class Frequencies(NamedTuple):
     """Consecutive SNPs (rows) in populations (columns). All are 0 in a missing cell.
 
-    ``noise`` is the t to subtract, and ``blocks`` the number of each SNP's block.
+    ``noise`` is the t to subtract, and ``blocks`` the number of each SNP's block. Values from
+    reads are corrected for errors, which can take them just outside 0 to 1.
     """
 
     values: np.ndarray

@@ -1,0 +1,52 @@
+"""Each population's depth, and whether it is too low for calls."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesmix._genotypes.source import Log
+
+# A caller's prior decides a genotype about as often as a heterozygote's reads all agree. This
+# share is passed below a Poisson depth of about 9.
+_SHALLOW = 0.02
+_NAMED = 6
+
+
+class Depths(NamedTuple):
+    """For each population.
+
+    Attributes
+    ----------
+    mean
+        Reads for each individual and SNP, gaps included; NaN where the file tells none.
+    shallow
+        Its calls rest on too few reads, or most of its reads have no call.
+    gapless
+        Its reads are few, and yet hardly any cell is without them.
+    """
+
+    mean: np.ndarray
+    shallow: np.ndarray
+    gapless: np.ndarray
+
+    @classmethod
+    def of(cls, log: Log, n: int) -> "Depths":
+        """Cells of unknown depth are taken to be like the others that have data."""
+        if not np.ndim(log.depths):
+            return cls(np.full(n, np.nan), np.zeros(n, bool), np.zeros(n, bool))
+        known, (total, unknown) = log.depths[..., 1:-2], log.depths[..., -2:].sum(1).T
+        agree = known @ 0.5 ** np.arange(known.shape[2])
+        uncalled, called = known.sum(2).T
+        read, empty = called + uncalled, log.depths[..., 0].sum(1)
+        share = (read + unknown) / np.maximum(read + unknown + empty, 1)
+        mean = np.where(read > 0, share * total / np.maximum(read, 1), np.nan)
+        # A few stray depths among calls without any say nothing of those.
+        shallow = (agree[:, 1] > _SHALLOW * (called + unknown / 2)) | (uncalled > called + unknown)
+        return cls(mean, shallow, (agree.sum(1) > 0.4 * read + 100) & (share > 0.99))
+
+    def listed(self, names: Sequence[str], chosen: np.ndarray) -> str:
+        """The ``chosen`` populations with their depths, from the lowest."""
+        order = [k for k in np.argsort(self.mean, kind="stable") if chosen[k]]
+        rest = f" and {len(order) - _NAMED:,} more" * (len(order) > _NAMED)
+        return ", ".join(f"'{names[k]}' ({self.mean[k]:.1f}x)" for k in order[:_NAMED]) + rest

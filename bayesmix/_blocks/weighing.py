@@ -1,0 +1,180 @@
+"""The loops over individuals' reads: what they tell of each sample, and their weighted sums.
+
+A cell's value has the individual's share of reference alleles as its mean, whatever that share is.
+Its weight must not depend on the genotype either, or heterozygotes would count for more.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from bayesmix._genotypes.evidence import BITS, EVEN, LIKELIHOODS, MOST, READS
+from bayesmix._genotypes.scanning import likely_depth
+from bayesmix._support.compiling import compiled, inner, signed, unsigned
+
+# The columns of `gather`'s sums, and of each sample's traits.
+SUMS = SKEW, SKEW_DUE, SKEW_SQUARES, DEPTHS, WORTH, CALLS, HETEROZYGOTES, MOST_CALLED = range(8)
+TRAITS = ERROR, STRETCH, PLOIDY, WEIGHT, ONCE = range(5)
+# The odds of a heterozygote against the mean of the homozygotes are kept in phred, up to this.
+ODDS = 40
+
+# Likelihoods show a heterozygote if it is this much likelier than both homozygotes, in phred, or
+# if those are about as unlikely as each other. One wrong read among several does neither.
+_SURE, _BALANCED = 25, 0.6
+# More reads than this add little to the estimate of errors, and much to its bias from mapping.
+_TELLING = 12
+_EXTRA_ODDS = np.rint(10 * np.log10(2 / (1 + 10 ** (-np.arange(2 * EVEN + 1) / 10)))).astype(int)
+
+
+@inner
+def _unpacked(cell: int) -> tuple[int, int, int]:
+    return signed(cell) >> 2 * BITS, signed(cell) >> BITS & MOST, signed(cell) & MOST
+
+
+@inner
+def _likely_share(first: int, second: int) -> float:
+    """The rule treats both alleles alike, so that its mean in a heterozygote is a half."""
+    low, high = min(first, second) - EVEN, max(first, second) - EVEN
+    both = (low >= _SURE) | (low >= _BALANCED * high) | (low == high)
+    return 0.5 if both else 1.0 * (first < second)
+
+
+@inner
+def _odds(first: int, second: int) -> int:
+    odds = min(first, second) - EVEN + _EXTRA_ODDS[unsigned(abs(first - second))]
+    return unsigned(min(max(odds, -ODDS), ODDS) + ODDS)
+
+
+@partial(compiled, _nrt=False, nogil=True)
+def gather(
+    reference: np.ndarray,
+    called: np.ndarray,
+    evidence: np.ndarray,
+    step: int,
+    sums: np.ndarray,
+    odds: np.ndarray,
+    leans: np.ndarray,
+) -> None:
+    """Adds every ``step``-th SNP to each sample's `SUMS` and its histogram of ``odds``.
+
+    Reads of a heterozygote are as often 2 to 1 as 1 to 2. Errors in homozygotes add a skew
+    towards the allele that the other samples have, whose size over `SKEW_DUE` is the error rate.
+    Where the others hardly vary, a sample's own reads decided that the site is a SNP, so it is
+    not used. ``leans`` is room for a row.
+    """
+    for row in range(0, len(evidence), step):
+        total = seen = 0.0
+        for k in range(len(leans)):
+            kind, first, second = _unpacked(evidence[row, k])
+            if not kind:
+                first, second = signed(reference[row, k]), signed(called[row, k])
+                second -= first
+            leans[k] = (first - second) / max(first + second, 1)
+            if kind == LIKELIHOODS:
+                leans[k] = 2 * _likely_share(first, second) - 1
+            total, seen = total + leans[k], seen + (first + second > 0)
+        inverse = 1 / max(seen - 1, 1)
+        for k in range(len(leans)):
+            kind, first, second = _unpacked(evidence[row, k])
+            alleles, lean, own = called[row, k], leans[k], sums[k]
+            own[MOST_CALLED] = max(own[MOST_CALLED], alleles)
+            if not kind:
+                own[CALLS] += alleles > 1
+                own[HETEROZYGOTES] += 0 < reference[row, k] < alleles
+                continue
+            if kind == READS:
+                depth = first + second
+                due = max(min(depth, _TELLING) - 2, 0) * lean
+                skew = due * first * second / max((depth - 1) * (depth - 2), 1)
+            else:
+                depth = likely_depth(first - EVEN, second - EVEN)
+                skew, due = lean * (depth < 0), lean * depth * (depth > 2)
+                odds[k, _odds(first, second)] += depth != 1
+                own[DEPTHS] += depth > 0
+                own[WORTH] += max(depth, 0) / (abs(depth) + 1)
+            others = ((total - lean) * inverse) ** 3 * (seen - 1 - abs(total - lean) >= 2)
+            own[SKEW] += others * skew
+            own[SKEW_DUE] += others * due
+            own[SKEW_SQUARES] += (others * skew) ** 2
+
+
+@inner
+def _individual(
+    cell: int, reference: int, called: int, k: int, traits: np.ndarray, halves: np.ndarray
+) -> tuple[float, float, float, float, float]:
+    """Its value, weight and alleles, and among pairs of those, x(n - x) and n(n - 1).
+
+    The last two are 0 where the reads cannot tell. ``halves`` has x(n - x) for a diploid's odds.
+    """
+    kind, first, second = _unpacked(cell)
+    error, stretch, n = traits[k, ERROR], traits[k, STRETCH], traits[k, PLOIDY]
+    if kind == LIKELIHOODS:
+        depth = likely_depth(first - EVEN, second - EVEN)
+        # Among three reads or more, a wrong one is outvoted.
+        value = 0.5 + (_likely_share(first, second) - 0.5) * (stretch if 0 < depth < 3 else 1.0)
+        pairs = 1.0 * (depth != 1)
+        return value, traits[k, WEIGHT], 2.0, pairs * halves[k, _odds(first, second)], 2 * pairs
+    if (kind == 0) & (called > 0):
+        n = 1.0 if traits[k, ONCE] else float(called)
+        value = reference / called
+        return value, n, n, n * n * value * (1 - value), n * (n - 1)
+    depth = first + second
+    inverse = 1 / max(depth, 1)
+    unlike = first * second * inverse / max(depth - 1, 1) - error * (1 - error)
+    pairs = n * (n > 1) * (depth > 1)
+    value, weight = (first * inverse - error) * stretch, n * depth / max(depth + n - 1, 1)
+    return value, weight, n * (depth > 0), pairs * n * unlike * stretch**2, pairs * (n - 1)
+
+
+@partial(compiled, _nrt=False, nogil=True)
+def add_reads(
+    reference: np.ndarray,
+    called: np.ndarray,
+    evidence: np.ndarray,
+    ends: np.ndarray,
+    traits: np.ndarray,
+    halves: np.ndarray,
+    sums: np.ndarray,
+) -> None:
+    """Fills ``sums`` with a `Chunk`'s counts, totals, mixed, paired, between and weights.
+
+    The samples stand population by population, each of which stops at its ``ends``.
+    """
+    for row in range(len(evidence)):
+        start = 0
+        for population, end in enumerate(ends):
+            weights = shares = squares = own = totals = mixed = paired = 0.0
+            for k in range(unsigned(start), unsigned(end)):
+                value, weight, alleles, unlike, pairs = _individual(
+                    evidence[row, k], reference[row, k], called[row, k], k, traits, halves
+                )
+                weights += weight
+                shares += weight * value
+                squares += weight * weight
+                own += weight * weight * value * (1 - value)
+                totals, mixed, paired = totals + alleles, mixed + unlike, paired + pairs
+            pairs = weights * weights - squares
+            sums[0, row, population] = totals * shares / max(weights, 1e-9)
+            sums[1, row, population] = totals
+            sums[2, row, population], sums[3, row, population] = mixed, paired
+            between = (shares * (weights - shares) - own) / max(pairs, 1e-9)
+            sums[4, row, population] = between if pairs > 0.5 else np.nan
+            sums[5, row, population] = weights
+            start = end
+
+
+@partial(compiled, _nrt=False, nogil=True)
+def fill_individuals(
+    reference: np.ndarray,
+    called: np.ndarray,
+    evidence: np.ndarray,
+    traits: np.ndarray,
+    halves: np.ndarray,
+    cells: np.ndarray,
+) -> None:
+    """Fills ``cells`` with each one's value, weight and alleles."""
+    for row in range(len(evidence)):
+        for k in range(len(traits)):
+            cells[0, row, k], cells[1, row, k], cells[2, row, k], _, _ = _individual(
+                evidence[row, k], reference[row, k], called[row, k], k, traits, halves
+            )

@@ -1,0 +1,185 @@
+"""ANGSD's files: genotype likelihoods in Beagle's format, and one sampled read in .haplo."""
+
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from bayesmix._genotypes.choices import Choices
+from bayesmix._genotypes.grouping import Members, genotype_source
+from bayesmix._genotypes.population_map import PopulationMap, in_order
+from bayesmix._genotypes.source import Chunk, Log, Sites, Source, tidy_name
+from bayesmix._genotypes.variants import (
+    CODES,
+    LONGER,
+    NOT_A_SNP,
+    USED,
+    Variants,
+    kind_of,
+    kinds_of,
+    kinds_of_letters,
+    two_alleles,
+    usable,
+)
+from bayesmix._support.errors import InputError
+from bayesmix._support.text import Run, TextFile, is_comment
+
+BEAGLE = re.compile(r'(?i)\s*"?marker"?\s+"?allele[1A]"?\s+"?allele[2B]"?(\s|$)')
+HAPLO = re.compile(r"\s*chr\s+pos\s+major\s+(?!minor\s)\S")
+
+_PART_BYTES = 2**20
+_MARKER = re.compile(r"(.+)[_:](\d{1,15})")
+# ANGSD numbers the bases.
+_BASES = dict(zip("01234", "ACGT.", strict=True))
+_BASE_CODES = CODES.copy()
+_BASE_CODES[list(b"01234")] = CODES[list(b"ACGT.")]
+# With six decimals, a likelihood of 0 is any below this.
+_LEAST = 5e-7
+_LETTERS = bytes.maketrans(b"acgtN", b"ACGT\0")
+
+
+def open_beagle(path: Path, population_map: PopulationMap | None, choices: Choices) -> Source:
+    number, header = _header(path)
+    if not header[3:] or len(header) % 3:
+        raise InputError(
+            f"{path}, line {number}: a Beagle file has three columns for each sample, but its "
+            f"header has {len(header) - 3:,} after the alleles."
+        )
+    individuals, population_map = in_order(header[3::3], population_map, str(path))
+    parse = partial(_parse_beagle, path=path, header=header, names=[x.name for x in individuals])
+
+    def read(members: Members, log: Log) -> Iterator[Chunk]:
+        file = TextFile(path, log.advance)
+        parts = file.parsed(parse, *members.counting.parts(_PART_BYTES, choices.threads_within))
+        for sites, _, (depths, evidence) in usable((x for xs in parts for x in xs), choices, log):
+            no_calls = np.zeros(depths.shape, np.uint8)
+            yield members.chunk_with_reads(no_calls, no_calls, depths, evidence, sites, log)
+        log.warnings += file.warnings
+
+    size = path.stat().st_size
+    source = genotype_source(str(path), individuals, population_map, choices, read, size)
+    return replace(source, evidence="genotype likelihoods", called=False)
+
+
+def _header(path: Path) -> tuple[int, list[str]]:
+    number, line = next(entry for entry in TextFile(path).lines() if not is_comment(entry[1]))
+    return number, _fields(line)
+
+
+def _fields(line: str) -> list[str]:
+    return tidy_name(line.replace('"', "").replace("\ufeff", "")).split()
+
+
+def _parse_beagle(
+    run: Run, first: int, path: Path, header: list[str], names: list[str]
+) -> tuple[int, list[Variants]]:
+    """A line that the compiled parser stops at is read plainly, which also finds its fault."""
+    from bayesmix._genotypes.beagle_kernel import parse_markers
+
+    text, pieces, number = np.frombuffer(run, np.uint8), [], first
+    most = len(text) // (6 * len(names) + 6) + 1
+    while len(text):
+        facts, alleles = np.empty((3, most), np.int64), np.empty((most, 2), np.uint8)
+        values = np.empty((most, 3 * len(names)), np.float32)
+        rows, end = parse_markers(text, facts, alleles, values)
+        if rows:
+            positions, starts, ends = facts[:, :rows]
+            sites = Sites.in_text(text, starts, ends, positions.clip(0))
+            sites.chromosomes[positions < 0] = "0"
+            codes = _BASE_CODES[alleles[:rows]]
+            verdicts = np.where((codes == LONGER).any(1), NOT_A_SNP, USED).astype(np.uint8)
+            pieces.append(_variants(sites, np.column_stack([verdicts, codes]), values[:rows]))
+        text, number = text[end:], number + rows
+        if len(text):
+            line = bytes(run[len(run) - len(text) :]).partition(b"\n")[0]
+            fields = _fields(TextFile(path).decode(line, number))
+            if fields and fields != header and not fields[0].startswith("#"):
+                pieces.append(_beagle_line(fields, names, f"{path}, line {number}"))
+            text, number = text[len(line) + 1 :], number + 1
+    return number - first, pieces
+
+
+def _beagle_line(fields: list[str], names: list[str], place: str) -> Variants:
+    if BEAGLE.match(" ".join(fields[:3])):
+        raise InputError(f"{place}: a second header names other samples.")
+    _require_columns(len(fields), 3 + 3 * len(names), place)
+    values = np.array([[_likelihood(text) for text in fields[3:]]], np.float32)
+    if (faulty := (values < 0) | (values > 1)).any():
+        at = int(faulty.argmax())
+        raise InputError(
+            f"{place}, sample {names[at // 3]!r}: expected a likelihood between 0 and 1, found "
+            f"{fields[3 + at][:40]!r}."
+        )
+    values[0, np.isnan(values).reshape(-1, 3).any(1).repeat(3)] = 1
+    marker = _MARKER.fullmatch(fields[0])
+    sites = Sites.unmapped([marker[1]], [int(marker[2])]) if marker else Sites.unmapped(["0"], [0])
+    return _variants(sites, kinds_of([kind_of(*(_BASES.get(x, x) for x in fields[1:3]))]), values)
+
+
+def _likelihood(text: str) -> float:
+    """NaN if it is missing, and -1 for a fault."""
+    try:
+        return math.nan if text == "NA" else min(max(float(text), -1), 2)
+    except ValueError:
+        return -1
+
+
+def _variants(sites: Sites, kinds: np.ndarray, values: np.ndarray) -> Variants:
+    from bayesmix._genotypes.beagle_kernel import fill_cells
+
+    shape = len(values), values.shape[1] // 3
+    depths, evidence = np.empty(shape, np.int16), np.empty(shape, np.int32)
+    cells = values.reshape(-1, 3)
+    if ((values > 0) & (values < _LEAST)).any():
+        # Such likelihoods need not add up to 1.
+        cells /= np.maximum(np.maximum(cells[:, :1], cells[:, 1:2]), cells[:, 2:] + 1e-37)
+    logs = np.log(np.maximum(values, _LEAST, out=values), out=values)
+    fill_cells(logs.ravel(), evidence.ravel(), depths.ravel())
+    return Variants(sites, kinds, (depths, evidence))
+
+
+def _require_columns(found: int, due: int, place: str) -> None:
+    if found != due:
+        raise InputError(
+            f"{place}: found {found:,} columns, but the header has {due:,}. The file is truncated "
+            "or damaged."
+        )
+
+
+def open_haplo(path: Path, population_map: PopulationMap | None, choices: Choices) -> Source:
+    """Each sample has one allele. The most common at a site stands as the reference."""
+    header = _header(path)[1]
+    individuals, population_map = in_order(header[3:], population_map, str(path))
+
+    def read(members: Members, log: Log) -> Iterator[Chunk]:
+        file = TextFile(path, log.advance)
+        pieces = (_parse_haplo(file, run, first, header) for first, run in file.runs())
+        for sites, _, (letters,) in usable(pieces, choices, log):
+            yield members.chunk(letters == two_alleles(letters)[0][:, None], letters > 0, sites)
+        log.warnings += file.warnings
+
+    size = path.stat().st_size
+    return genotype_source(str(path), individuals, population_map, choices, read, size)
+
+
+def _parse_haplo(file: TextFile, run: bytes, first: int, header: list[str]) -> Variants:
+    chromosomes, positions, bases, n = [], [], [], len(header) - 3
+    for number, line in enumerate(file.decode(run, first).split("\n"), first):
+        if not (fields := line.split()) or fields == header or is_comment(line):
+            continue
+        _require_columns(len(fields), len(header), f"{file.path}, line {number}")
+        row = "".join(fields[3:]).encode().translate(_LETTERS)
+        if len(row) != n or row.strip(b"ACGT\0") or not re.fullmatch(r"[0-9]{1,15}", fields[1]):
+            raise InputError(
+                f"{file.path}, line {number}: expected a chromosome, a position, the major allele "
+                f"and one of A, C, G, T or N for each sample, found {line[:60]!r}."
+            )
+        chromosomes.append(fields[0])
+        positions.append(int(fields[1]))
+        bases.append(row)
+    letters = np.frombuffer(b"".join(bases), np.uint8).reshape(len(bases), n)
+    return Variants(Sites.unmapped(chromosomes, positions), kinds_of_letters(letters), (letters,))

@@ -1,0 +1,172 @@
+"""Compiled steps through text, for the parsers of VCF and Beagle files.
+
+Every run ends in a newline, which bounds each scan.
+"""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+
+from bayesmix._genotypes.evidence import (
+    BEST_QUALITY,
+    BITS,
+    EVEN,
+    LIKELIHOODS,
+    PHRED_OF_A_READ,
+    ROUNDING,
+    UNKNOWN,
+)
+from bayesmix._support.compiling import inner, intrinsic, signed
+
+TAB, NEWLINE, SPACE, COLON, COMMA, DOT, ZERO, MINUS, _PLUS, _E = b"\t\n :,.0-+e"
+WIDTH = 32
+
+_MOST_DIGITS = 18
+_TENTHS = 10.0 ** -np.arange(_MOST_DIGITS + 1)
+
+
+@intrinsic
+def matches(context: Any, text: Any, at: Any, letter: Any) -> Any:
+    """A bit for each of the 32 bytes from ``at`` that equals ``letter``, in one comparison."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vector = ir.VectorType(ir.IntType(8), WIDTH)
+        data = context.make_array(signature.args[0])(context, builder, values[0]).data
+        pointer = builder.bitcast(builder.gep(data, [values[1]]), vector.as_pointer())
+        first = builder.insert_element(vector(None), values[2], ir.IntType(32)(0))
+        wanted = builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
+        equal = builder.icmp_unsigned("==", builder.load(pointer, align=1), wanted)
+        return builder.zext(builder.bitcast(equal, ir.IntType(WIDTH)), ir.IntType(64))
+
+    return types.int64(text, types.int64, types.uint8), generate
+
+
+@intrinsic
+def lowest_bit(context: Any, bits: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.cttz(values[0], ir.Constant(ir.IntType(1), 0))
+
+    return types.int64(types.int64), generate
+
+
+@intrinsic
+def four_bytes(context: Any, text: Any, at: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, values[0]).data
+        pointer = builder.bitcast(builder.gep(data, [values[1]]), ir.IntType(32).as_pointer())
+        return builder.load(pointer, align=1)
+
+    return types.uint32(text, types.int64), generate
+
+
+@inner
+def byte(text: np.ndarray, at: int) -> int:
+    """An unsigned index spares the test for a negative one."""
+    return signed(text[np.uint64(at)])
+
+
+@inner
+def ends_column(letter: int) -> bool:
+    return (letter == TAB) | (letter == NEWLINE)
+
+
+@inner
+def ends_field(letter: int) -> bool:
+    return ends_column(letter) | (letter == COLON)
+
+
+@inner
+def column_end(text: np.ndarray, at: int) -> int:
+    while at + WIDTH <= len(text):
+        bits = matches(text, at, TAB) | matches(text, at, NEWLINE)
+        if bits:
+            return at + lowest_bit(bits)
+        at += WIDTH
+    while not ends_column(byte(text, at)):
+        at += 1
+    return at
+
+
+@inner
+def word(text: np.ndarray, start: int, end: int) -> int:
+    """Up to the last seven bytes as one number."""
+    found = 0
+    for at in range(max(start, end - 7), end):
+        found = found << 8 | byte(text, at)
+    return found
+
+
+@inner
+def same_text(text: np.ndarray, start: int, end: int, other: int, other_end: int) -> bool:
+    same = end - start == other_end - other
+    for k in range(end - start if same else 0):
+        same &= byte(text, start + k) == byte(text, other + k)
+    return same
+
+
+@inner
+def not_digits(four: int) -> int:
+    """Of four bytes, the high half of each that is no digit is not 0."""
+    values = four ^ 0x30303030
+    return (values | (values & 0x0F0F0F0F) + 0x06060606) & 0xF0F0F0F0
+
+
+@inner
+def four_digits(four: int) -> int:
+    """The number that four bytes spell, the first of them the lowest. A byte of 0 is a 0."""
+    pairs = (four & 0x0F0F0F0F) * 2561 >> 8 & 0x00FF00FF
+    return pairs * 6553601 >> 16 & 0xFFFF
+
+
+@inner
+def number(text: np.ndarray, at: int, digits: int) -> tuple[int, int]:
+    """The value, or -1 if there is none, and where it ends. Up to three digits take no branch."""
+    if at + 4 <= len(text):
+        four = signed(four_bytes(text, at))
+        others = not_digits(four)
+        if others:
+            size = lowest_bit(others) >> 3
+            return (four_digits(four << 32 - 8 * size) if size else -1), at + size
+    value, start = 0, at
+    while ZERO <= byte(text, at) <= ZERO + 9 and at - start < digits:
+        value, at = 10 * value + byte(text, at) - ZERO, at + 1
+    return (value if at > start else -1), at
+
+
+@inner
+def decimal(text: np.ndarray, start: int) -> tuple[float, int]:
+    """A number such as -1.5 or 2e-07, and where it ends: at its start if there is none."""
+    negative = byte(text, start) == MINUS
+    whole, at = number(text, start + negative, _MOST_DIGITS)
+    if whole < 0:
+        return 0.0, start
+    value = float(whole)
+    if byte(text, at) == DOT:
+        part, end = number(text, at + 1, _MOST_DIGITS)
+        value, at = value + max(part, 0) * _TENTHS[end - at - 1], end
+    if byte(text, at) | 32 == _E:
+        sign = byte(text, at + 1)
+        power, at = number(text, at + 1 + (sign in (MINUS, _PLUS)), 3)
+        if not 0 <= power <= (999 if sign == MINUS else 99):
+            return 0.0, start
+        value *= 10.0 ** float(-power if sign == MINUS else power)
+    return (-value if negative else value), at
+
+
+@inner
+def likelihood_cell(reference: float, other: float) -> tuple[int, int]:
+    """As `of_likelihoods`, from each homozygote's PL less the heterozygote's."""
+    first = signed(min(max(reference, -EVEN), EVEN) + (EVEN + ROUNDING))
+    second = signed(min(max(other, -EVEN), EVEN) + (EVEN + ROUNDING))
+    seen = (first != EVEN) | (second != EVEN)
+    cell = LIKELIHOODS << 2 * BITS | first << BITS | second
+    return cell * seen, likely_depth(first - EVEN, second - EVEN) * seen
+
+
+@inner
+def likely_depth(first: int, second: int) -> int:
+    low, high = min(first, second), max(first, second)
+    depth = signed(0.5 - low * (1 / PHRED_OF_A_READ))
+    return depth if (low < -1) & (high - low <= BEST_QUALITY * depth) else UNKNOWN

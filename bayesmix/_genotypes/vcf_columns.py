@@ -1,0 +1,293 @@
+"""The samples' columns of one VCF record, in compiled code. `vcf_lines` has the plain version."""
+
+import numpy as np
+
+from bayesmix._genotypes.evidence import BITS, MOST, READS, UNKNOWN
+from bayesmix._genotypes.scanning import (
+    COLON,
+    COMMA,
+    DOT,
+    MINUS,
+    TAB,
+    WIDTH,
+    ZERO,
+    byte,
+    column_end,
+    decimal,
+    ends_column,
+    ends_field,
+    four_bytes,
+    likelihood_cell,
+    lowest_bit,
+    matches,
+    number,
+    same_text,
+)
+from bayesmix._genotypes.vcf_lines import Keys
+from bayesmix._support.compiling import inner
+
+# What stands for anything out of the ordinary, which the plain parser must see.
+ODD = -1
+
+_SLASH, _BAR, _ONE = b"/|1"
+_TWO_ZEROS = int.from_bytes(b"0,0", "little")
+_ABSENT, _FAULTY = -1, -2
+
+# What an allele of a call adds: to the reference, called, first and second alleles, a byte each.
+_ALLELES = np.full(256, ODD)
+_ALLELES[list(b".012")] = 0, 0x0101, 0x010100, 0x01000100
+
+
+@inner
+def _colons(text: np.ndarray, start: int, end: int) -> int:
+    """A bit for each colon near the start of a column."""
+    if start + WIDTH > len(text):
+        return 0
+    return matches(text, start, COLON) & (1 << min(end - start, WIDTH)) - 1
+
+
+@inner
+def _field(text: np.ndarray, at: int, colons: int, place: int) -> int:
+    """Where a column's field starts; at the column's end if it has no such field."""
+    start = at
+    while place and colons:
+        at, colons, place = start + lowest_bit(colons) + 1, colons & colons - 1, place - 1
+    while place and not ends_column(byte(text, at)):
+        place -= byte(text, at) == COLON
+        at += 1
+    return at
+
+
+@inner
+def _zeros(text: np.ndarray, at: int) -> int:
+    """How many values a field has, if all are 0."""
+    count = 0
+    while byte(text, at) == ZERO:
+        count += 1
+        if byte(text, at + 1) != COMMA:
+            return count if ends_field(byte(text, at + 1)) else 0
+        at += 2
+    return 0
+
+
+@inner
+def _may_be_zeros(text: np.ndarray, at: int) -> bool:
+    return at + 4 > len(text) or four_bytes(text, at) & 0xFFFFFF == _TWO_ZEROS
+
+
+@inner
+def _has_no_reads(text: np.ndarray, start: int, colons: int, keys: Keys, varies: bool) -> bool:
+    at = _field(text, start, colons, keys.ad)
+    if keys.rd >= 0:
+        return _zeros(text, at) > 0 and _zeros(text, _field(text, start, colons, keys.rd)) == 1
+    return (not varies or _may_be_zeros(text, at)) and _zeros(text, at) > varies
+
+
+@inner
+def _value(text: np.ndarray, at: int) -> tuple[int, int]:
+    """The start of a list's value, after any sign, and its end."""
+    start = at = at + (byte(text, at) == MINUS)
+    while not (ends_field(byte(text, at)) | (byte(text, at) == COMMA)):
+        at += 1
+    return start, at
+
+
+@inner
+def _is_flat(text: np.ndarray, at: int) -> bool:
+    start, end = _value(text, at)
+    if byte(text, end) != COMMA or not ZERO <= byte(text, start) <= ZERO + 9:
+        return False
+    at = end
+    while byte(text, at) == COMMA:
+        other, at = _value(text, at + 1)
+        if not same_text(text, start, end, other, at):
+            return False
+    return True
+
+
+@inner
+def _depth(text: np.ndarray, at: int) -> tuple[int, int]:
+    return (_ABSENT, at + 1) if byte(text, at) == DOT else number(text, at, 8)
+
+
+@inner
+def _allele_depths(
+    text: np.ndarray, column: int, colons: int, keys: Keys, varies: bool
+) -> tuple[int, int]:
+    start = _field(text, column, colons, keys.ad)
+    first, end = _depth(text, start)
+    second, values = _ABSENT, 1
+    while byte(text, end) == COMMA:
+        depth, after = _depth(text, end + 1)
+        if after == end + 1 or end == start:
+            return _FAULTY, _FAULTY
+        second, values, end = depth if values == 1 else second, values + 1, after
+    if not ends_field(byte(text, end)):
+        return _FAULTY, _FAULTY
+    if keys.rd >= 0 and (values == 1 or keys.ao):
+        second, values = first, 2
+        first, end = _depth(text, _field(text, column, colons, keys.rd))
+    if not ends_field(byte(text, end)) or (varies and values == 1 and first >= 0):
+        return _FAULTY, _FAULTY
+    return first, second if varies else min(first, 0)
+
+
+@inner
+def _likelihoods(text: np.ndarray, at: int) -> tuple[int, float, float, float]:
+    """How many there are, or 0 if any is missing, and the first three."""
+    count, first, second, third, known = 0, 0.0, 0.0, 0.0, True
+    if ends_field(byte(text, at)):
+        return 0, first, second, third
+    while True:
+        value, end = decimal(text, at)
+        if end == at:
+            if byte(text, at) != DOT:
+                return _FAULTY, first, second, third
+            known, end = False, at + 1
+        if count < 3:
+            first, second, third = second, third, value
+        count, at = count + 1, end + 1
+        if byte(text, end) != COMMA:
+            break
+    if not ends_field(byte(text, end)):
+        return _FAULTY, first, second, third
+    return count * known, first, second, third
+
+
+@inner
+def _likeliest(text: np.ndarray, at: int, count: int, scale: float) -> int:
+    """The place of the best of ``count`` likelihoods, or -1 for a tie."""
+    best, place = np.inf, -1
+    for k in range(count):
+        value, at = decimal(text, at)
+        if scale * value <= best:
+            best, place = scale * value, k if scale * value < best else -1
+        at += 1
+    return place
+
+
+@inner
+def _bare_calls(text: np.ndarray, at: int, reference: np.ndarray, called: np.ndarray) -> int:
+    """If each column is just two of 0, 1 and a dot, the highest allele.
+
+    With the tab before it, such a column is four bytes, so the loop compiles to vector code.
+    """
+    if at + 4 * len(called) >= len(text) or not ends_column(byte(text, at + 4 * len(called))):
+        return ODD
+    usual, ones = True, False
+    for k in range(len(called)):
+        word = four_bytes(text, at + 4 * k)
+        tab, a, bar, b = (
+            np.uint8(word),
+            np.uint8(word >> 8),
+            np.uint8(word >> 16),
+            np.uint8(word >> 24),
+        )
+        has_a, has_b = np.uint8(a | 1) == _ONE, np.uint8(b | 1) == _ONE
+        usual &= (tab == TAB) & ((bar == _SLASH) | (bar == _BAR))
+        usual &= (has_a | (a == DOT)) & (has_b | (b == DOT))
+        ones |= (a == _ONE) | (b == _ONE)
+        reference[k], called[k] = (a == ZERO) + (b == ZERO), has_a + has_b
+    return (1 if ones else 0) if usual else ODD
+
+
+@inner
+def _call(text: np.ndarray, start: int) -> tuple[int, int]:
+    """The sum of its `_ALLELES`, and where it ends."""
+    tally, at = _ALLELES[text[np.uint64(start)]], start + 1
+    while tally != ODD and (byte(text, at) == _SLASH or byte(text, at) == _BAR):
+        allele = _ALLELES[text[np.uint64(at + 1)]]
+        tally, at = ODD if allele == ODD or at - start > 500 else tally + allele, at + 2
+    return tally, at
+
+
+@inner
+def individuals(
+    text: np.ndarray,
+    at: int,
+    keys: Keys,
+    varies: bool,
+    listed: int,
+    chosen: np.ndarray,
+    reference: np.ndarray,
+    called: np.ndarray,
+    depths: np.ndarray,
+    evidence: np.ndarray,
+) -> tuple[int, int, int]:
+    """From the tab before the samples: the last one's end, the calls without reads, and the
+    highest allele. ``depths`` and ``evidence`` are empty if they are not wanted."""
+    highest = _bare_calls(text, at, reference, called) if keys.gt else ODD
+    if highest != ODD:
+        for k in range(len(depths)):
+            depths[k] = UNKNOWN if called[k] else 0
+        for k in range(len(evidence)):
+            evidence[k] = 0
+        return at + 4 * len(chosen), 0, highest
+    seen, without_reads, reads = 0, 0, len(evidence) > 0
+    scale = -10.0 if keys.gl else 1.0
+    for k in range(len(chosen)):
+        if byte(text, at) != TAB:
+            return ODD, 0, 0
+        start, tally = at + 1, 0
+        if keys.gt:
+            tally, at = _call(text, start)
+            if tally == ODD:
+                return ODD, 0, 0
+        seen |= tally
+        depth, cell = _ABSENT, 0
+        if not keys.gt or byte(text, at) == COLON:
+            at = column_end(text, start)
+            colons, pl = _colons(text, start, at), at
+            if keys.dp >= 0:
+                depth, end = number(text, _field(text, start, colons, keys.dp), 8)
+                depth = depth if ends_field(byte(text, end)) else _ABSENT
+            if keys.ad >= 0 and _has_no_reads(text, start, colons, keys, varies):
+                depth = 0
+            if keys.pl >= 0 and depth:
+                pl = _field(text, start, colons, keys.pl)
+                if (keys.gl or _may_be_zeros(text, pl)) and _is_flat(text, pl):
+                    depth = 0
+            if keys.ad >= 0 and depth and (reads or depth < 0):
+                first, second = _allele_depths(text, start, colons, keys, varies)
+                if reads and (first == _FAULTY or max(first, second) > MOST):
+                    return ODD, 0, 0
+                if max(first, second) >= 0:
+                    first, second = max(first, 0), max(second, 0)
+                    cell = READS << 2 * BITS | first << BITS | second
+                    depth = first + second if depth < 0 else depth
+            if keys.pl >= 0 and depth and not cell and (reads or depth < 0):
+                count, hom, het, other = _likelihoods(text, pl)
+                if count == _FAULTY or (reads and varies and 0 < count <= tally >> 8 & 255):
+                    return ODD, 0, 0
+                if count == (listed + 1) * (listed + 2) // 2:
+                    cell, likely = likelihood_cell(scale * (hom - het), scale * (other - het))
+                    depth = likely if depth < 0 or not cell else depth
+                elif reads and listed == 1 and 1 < count < 256:
+                    best = _likeliest(text, pl, count, scale)
+                    tally = (best >= 0) * (count - 1 << 8 | count - 1 - best)
+            if not depth:
+                without_reads += (tally != 0) & chosen[k]
+                tally = cell = 0
+        reference[k], called[k] = tally & 255, tally >> 8 & 255
+        if len(depths):
+            depths[k] = min(depth, MOST) if depth > 0 else UNKNOWN * ((tally | cell) != 0)
+        if reads:
+            evidence[k] = cell
+    return at, without_reads, 2 if seen >> 24 else min(seen >> 16, 1)
+
+
+@inner
+def pools(
+    text: np.ndarray, at: int, keys: Keys, varies: bool, reference: np.ndarray, reads: np.ndarray
+) -> int:
+    """From the tab before the samples, the last one's end."""
+    for k in range(len(reads)):
+        if byte(text, at) != TAB:
+            return ODD
+        start, at = at + 1, column_end(text, at + 1)
+        first, second = _allele_depths(text, start, _colons(text, start, at), keys, varies)
+        if first == _FAULTY:
+            return ODD
+        known = first >= 0 and second >= 0
+        reference[k], reads[k] = first * known, (first + second) * known
+    return at
