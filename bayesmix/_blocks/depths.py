@@ -8,8 +8,8 @@ import numpy as np
 from bayesmix._genotypes.source import Log
 
 # A caller's prior decides a genotype about as often as a heterozygote's reads all agree. This
-# share is passed below a Poisson depth of about 9.
-_SHALLOW = 0.02
+# share is passed below a Poisson depth of about 9; beside much deeper populations, below 10.5.
+_SHALLOW, _UNEVEN = 0.02, 0.01
 _NAMED = 6
 
 
@@ -42,7 +42,9 @@ class Depths(NamedTuple):
         share = (read + unknown) / np.maximum(read + unknown + empty, 1)
         mean = np.where(read > 0, share * total / np.maximum(read, 1), np.nan)
         # A few stray depths among calls without any say nothing of those.
-        shallow = (agree[:, 1] > _SHALLOW * (called + unknown / 2)) | (uncalled > called + unknown)
+        doubt = agree[:, 1] / np.maximum(called + unknown / 2, 1)
+        limit = min(_SHALLOW, doubt.min(initial=1, where=called > 0) + _UNEVEN)
+        shallow = (doubt > limit) | (uncalled > called + unknown)
         return cls(mean, shallow, (agree.sum(1) > 0.4 * read + 100) & (share > 0.99))
 
     def listed(self, names: Sequence[str], chosen: np.ndarray) -> str:

@@ -49,7 +49,7 @@ class Batch(NamedTuple):
     """A chunk of single samples, and the arguments for `weighing` that all SNPs so far give."""
 
     chunk: Chunk
-    cells: tuple[np.ndarray, np.ndarray, np.ndarray]
+    cells: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
     traits: np.ndarray
     halves: np.ndarray
 
@@ -89,6 +89,7 @@ def batches(
                 np.require(chunk.counts, np.uint8, ["C", "W"]),
                 np.require(chunk.totals, np.uint8, ["C", "W"]),
                 np.require(evidence, np.int32, ["C", "W"]),
+                weighing.meanings(),
             )
             weighing.gather(*cells, 1 if snps < _FIRST_SNPS else _STEP, sums, odds, np.empty(n))
             snps += len(evidence)

@@ -4,12 +4,12 @@ A cell's value has the individual's share of reference alleles as its mean, what
 Its weight must not depend on the genotype either, or heterozygotes would count for more.
 """
 
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
-from bayesmix._genotypes.evidence import BITS, EVEN, LIKELIHOODS, MOST, READS
-from bayesmix._genotypes.scanning import likely_depth
+from bayesmix._genotypes.evidence import BITS, EVEN, LIKELIHOODS, MOST, READS, of_likelihoods
+from bayesmix._genotypes.scanning import inlined
 from bayesmix._support.compiling import compiled, inner, signed, unsigned
 
 # The columns of `gather`'s sums, and of each sample's traits.
@@ -23,7 +23,22 @@ ODDS = 40
 _SURE, _BALANCED = 25, 0.6
 # More reads than this add little to the estimate of errors, and much to its bias from mapping.
 _TELLING = 12
-_EXTRA_ODDS = np.rint(10 * np.log10(2 / (1 + 10 ** (-np.arange(2 * EVEN + 1) / 10)))).astype(int)
+
+
+@cache
+def meanings() -> np.ndarray:
+    """For each cell of likelihoods, by its two values: its lean, depth and odds.
+
+    The lean is 1 for the reference, 0 for both alleles and -1 for the other. The rule treats the
+    alleles alike, so that its mean in a heterozygote is 0.
+    """
+    first, second = np.mgrid[-EVEN : EVEN + 1, -EVEN : EVEN + 1]
+    low, high = np.minimum(first, second), np.maximum(first, second)
+    lean = np.sign(second - first) * ((low < _SURE) & (low < _BALANCED * high))
+    depth = of_likelihoods(np.stack([first, 0 * first, second], 2))[1]
+    extra = np.rint(10 * np.log10(2 / (1 + 10 ** (-np.arange(2 * EVEN + 1) / 10))))
+    odds = (low + extra[high - low]).clip(-ODDS, ODDS) + ODDS
+    return np.stack([lean, depth, odds], 2).astype(np.int8)
 
 
 @inner
@@ -31,18 +46,11 @@ def _unpacked(cell: int) -> tuple[int, int, int]:
     return signed(cell) >> 2 * BITS, signed(cell) >> BITS & MOST, signed(cell) & MOST
 
 
-@inner
-def _likely_share(first: int, second: int) -> float:
-    """The rule treats both alleles alike, so that its mean in a heterozygote is a half."""
-    low, high = min(first, second) - EVEN, max(first, second) - EVEN
-    both = (low >= _SURE) | (low >= _BALANCED * high) | (low == high)
-    return 0.5 if both else 1.0 * (first < second)
-
-
-@inner
-def _odds(first: int, second: int) -> int:
-    odds = min(first, second) - EVEN + _EXTRA_ODDS[unsigned(abs(first - second))]
-    return unsigned(min(max(odds, -ODDS), ODDS) + ODDS)
+@inlined
+def _meaning(table: np.ndarray, first: int, second: int) -> tuple[float, int, int]:
+    row, column = unsigned(first), unsigned(second)
+    lean, depth, odds = table[row, column, 0], table[row, column, 1], table[row, column, 2]
+    return float(lean), signed(depth), unsigned(odds)
 
 
 @partial(compiled, _nrt=False, nogil=True)
@@ -50,6 +58,7 @@ def gather(
     reference: np.ndarray,
     called: np.ndarray,
     evidence: np.ndarray,
+    table: np.ndarray,
     step: int,
     sums: np.ndarray,
     odds: np.ndarray,
@@ -60,7 +69,7 @@ def gather(
     Reads of a heterozygote are as often 2 to 1 as 1 to 2. Errors in homozygotes add a skew
     towards the allele that the other samples have, whose size over `SKEW_DUE` is the error rate.
     Where the others hardly vary, a sample's own reads decided that the site is a SNP, so it is
-    not used. ``leans`` is room for a row.
+    not used. ``table`` is of `meanings`, and ``leans`` is room for a row.
     """
     for row in range(0, len(evidence), step):
         total = seen = 0.0
@@ -71,7 +80,7 @@ def gather(
                 second -= first
             leans[k] = (first - second) / max(first + second, 1)
             if kind == LIKELIHOODS:
-                leans[k] = 2 * _likely_share(first, second) - 1
+                leans[k] = _meaning(table, first, second)[0]
             total, seen = total + leans[k], seen + (first + second > 0)
         inverse = 1 / max(seen - 1, 1)
         for k in range(len(leans)):
@@ -87,9 +96,9 @@ def gather(
                 due = max(min(depth, _TELLING) - 2, 0) * lean
                 skew = due * first * second / max((depth - 1) * (depth - 2), 1)
             else:
-                depth = likely_depth(first - EVEN, second - EVEN)
+                _, depth, place = _meaning(table, first, second)
                 skew, due = lean * (depth < 0), lean * depth * (depth > 2)
-                odds[k, _odds(first, second)] += depth != 1
+                odds[k, place] += depth != 1
                 own[DEPTHS] += depth > 0
                 own[WORTH] += max(depth, 0) / (abs(depth) + 1)
             others = ((total - lean) * inverse) ** 3 * (seen - 1 - abs(total - lean) >= 2)
@@ -98,9 +107,15 @@ def gather(
             own[SKEW_SQUARES] += (others * skew) ** 2
 
 
-@inner
+@inlined
 def _individual(
-    cell: int, reference: int, called: int, k: int, traits: np.ndarray, halves: np.ndarray
+    cell: int,
+    reference: int,
+    called: int,
+    table: np.ndarray,
+    k: int,
+    traits: np.ndarray,
+    halves: np.ndarray,
 ) -> tuple[float, float, float, float, float]:
     """Its value, weight and alleles, and among pairs of those, x(n - x) and n(n - 1).
 
@@ -109,20 +124,23 @@ def _individual(
     kind, first, second = _unpacked(cell)
     error, stretch, n = traits[k, ERROR], traits[k, STRETCH], traits[k, PLOIDY]
     if kind == LIKELIHOODS:
-        depth = likely_depth(first - EVEN, second - EVEN)
+        lean, depth, place = _meaning(table, first, second)
         # Among three reads or more, a wrong one is outvoted.
-        value = 0.5 + (_likely_share(first, second) - 0.5) * (stretch if 0 < depth < 3 else 1.0)
+        value = 0.5 + 0.5 * lean * (1 + (stretch - 1) * ((depth > 0) & (depth < 3)))
         pairs = 1.0 * (depth != 1)
-        return value, traits[k, WEIGHT], 2.0, pairs * halves[k, _odds(first, second)], 2 * pairs
+        return value, traits[k, WEIGHT], 2.0, pairs * halves[k, place], 2 * pairs
     if (kind == 0) & (called > 0):
         n = 1.0 if traits[k, ONCE] else float(called)
         value = reference / called
         return value, n, n, n * n * value * (1 - value), n * (n - 1)
     depth = first + second
-    inverse = 1 / max(depth, 1)
-    unlike = first * second * inverse / max(depth - 1, 1) - error * (1 - error)
+    # One division serves for the reads, their pairs and the weight.
+    reads, others, alike = float(max(depth, 1)), float(max(depth - 1, 1)), max(depth + n - 1, 1.0)
+    inverse = 1 / (reads * others * alike)
+    unlike = first * second * alike * inverse - error * (1 - error)
     pairs = n * (n > 1) * (depth > 1)
-    value, weight = (first * inverse - error) * stretch, n * depth / max(depth + n - 1, 1)
+    value = (first * others * alike * inverse - error) * stretch
+    weight = n * depth * reads * others * inverse
     return value, weight, n * (depth > 0), pairs * n * unlike * stretch**2, pairs * (n - 1)
 
 
@@ -131,6 +149,7 @@ def add_reads(
     reference: np.ndarray,
     called: np.ndarray,
     evidence: np.ndarray,
+    table: np.ndarray,
     ends: np.ndarray,
     traits: np.ndarray,
     halves: np.ndarray,
@@ -146,7 +165,7 @@ def add_reads(
             weights = shares = squares = own = totals = mixed = paired = 0.0
             for k in range(unsigned(start), unsigned(end)):
                 value, weight, alleles, unlike, pairs = _individual(
-                    evidence[row, k], reference[row, k], called[row, k], k, traits, halves
+                    evidence[row, k], reference[row, k], called[row, k], table, k, traits, halves
                 )
                 weights += weight
                 shares += weight * value
@@ -168,6 +187,7 @@ def fill_individuals(
     reference: np.ndarray,
     called: np.ndarray,
     evidence: np.ndarray,
+    table: np.ndarray,
     traits: np.ndarray,
     halves: np.ndarray,
     cells: np.ndarray,
@@ -176,5 +196,5 @@ def fill_individuals(
     for row in range(len(evidence)):
         for k in range(len(traits)):
             cells[0, row, k], cells[1, row, k], cells[2, row, k], _, _ = _individual(
-                evidence[row, k], reference[row, k], called[row, k], k, traits, halves
+                evidence[row, k], reference[row, k], called[row, k], table, k, traits, halves
             )

@@ -31,7 +31,7 @@ from bayesmix._support.text import Run, TextFile, is_comment
 BEAGLE = re.compile(r'(?i)\s*"?marker"?\s+"?allele[1A]"?\s+"?allele[2B]"?(\s|$)')
 HAPLO = re.compile(r"\s*chr\s+pos\s+major\s+(?!minor\s)\S")
 
-_PART_BYTES = 2**20
+_PART_BYTES = 2**22
 _MARKER = re.compile(r"(.+)[_:](\d{1,15})")
 # ANGSD numbers the bases.
 _BASES = dict(zip("01234", "ACGT.", strict=True))
@@ -85,14 +85,15 @@ def _parse_beagle(
     while len(text):
         facts, alleles = np.empty((3, most), np.int64), np.empty((most, 2), np.uint8)
         values = np.empty((most, 3 * len(names)), np.float32)
-        rows, end = parse_markers(text, facts, alleles, values)
+        rows, end, scaled = parse_markers(text, facts, alleles, values)
         if rows:
             positions, starts, ends = facts[:, :rows]
             sites = Sites.in_text(text, starts, ends, positions.clip(0))
             sites.chromosomes[positions < 0] = "0"
             codes = _BASE_CODES[alleles[:rows]]
             verdicts = np.where((codes == LONGER).any(1), NOT_A_SNP, USED).astype(np.uint8)
-            pieces.append(_variants(sites, np.column_stack([verdicts, codes]), values[:rows]))
+            kinds = np.column_stack([verdicts, codes])
+            pieces.append(_variants(sites, kinds, values[:rows], scaled))
         text, number = text[end:], number + rows
         if len(text):
             line = bytes(run[len(run) - len(text) :]).partition(b"\n")[0]
@@ -117,7 +118,8 @@ def _beagle_line(fields: list[str], names: list[str], place: str) -> Variants:
     values[0, np.isnan(values).reshape(-1, 3).any(1).repeat(3)] = 1
     marker = _MARKER.fullmatch(fields[0])
     sites = Sites.unmapped([marker[1]], [int(marker[2])]) if marker else Sites.unmapped(["0"], [0])
-    return _variants(sites, kinds_of([kind_of(*(_BASES.get(x, x) for x in fields[1:3]))]), values)
+    kinds = kinds_of([kind_of(*(_BASES.get(x, x) for x in fields[1:3]))])
+    return _variants(sites, kinds, values, scaled=False)
 
 
 def _likelihood(text: str) -> float:
@@ -128,15 +130,17 @@ def _likelihood(text: str) -> float:
         return -1
 
 
-def _variants(sites: Sites, kinds: np.ndarray, values: np.ndarray) -> Variants:
+def _variants(sites: Sites, kinds: np.ndarray, values: np.ndarray, scaled: bool) -> Variants:
+    """Unless they are ``scaled`` as by ANGSD, all three likelihoods of a cell may be tiny."""
     from bayesmix._genotypes.beagle_kernel import fill_cells
 
     shape = len(values), values.shape[1] // 3
     depths, evidence = np.empty(shape, np.int16), np.empty(shape, np.int32)
-    cells = values.reshape(-1, 3)
-    if ((values > 0) & (values < _LEAST)).any():
-        # Such likelihoods need not add up to 1.
-        cells /= np.maximum(np.maximum(cells[:, :1], cells[:, 1:2]), cells[:, 2:] + 1e-37)
+    if not scaled:
+        cells = values.reshape(-1, 3)
+        best = np.maximum(np.maximum(cells[:, 0], cells[:, 1]), cells[:, 2])
+        tiny = (best > 0) & (best < 0.3)
+        cells[tiny] /= best[tiny, None]
     logs = np.log(np.maximum(values, _LEAST, out=values), out=values)
     fill_cells(logs.ravel(), evidence.ravel(), depths.ravel())
     return Variants(sites, kinds, (depths, evidence))

@@ -58,8 +58,6 @@ def _as_angsd_writes(text: np.ndarray, at: int, values: np.ndarray) -> bool:
 @inner
 def _values(text: np.ndarray, at: int, values: np.ndarray) -> int:
     """From the blank before the likelihoods, the last one's end."""
-    if _as_angsd_writes(text, at, values):
-        return at + 9 * len(values)
     for k in range(len(values)):
         start = _past_blanks(text, at)
         value, end = decimal(text, start)
@@ -72,13 +70,14 @@ def _values(text: np.ndarray, at: int, values: np.ndarray) -> int:
 @partial(compiled, _nrt=False, nogil=True)
 def parse_markers(
     text: np.ndarray, facts: np.ndarray, alleles: np.ndarray, values: np.ndarray
-) -> tuple[int, int]:
-    """Fills a row for each line, and gives the numbers of rows and bytes that were read.
+) -> tuple[int, int, bool]:
+    """Fills a row for each line. Gives the rows and bytes read, and whether all were as ANGSD's.
 
     ``facts`` gets the position and the span of the chromosome's name, which is empty if it is the
     last one's. A marker that does not end in a position gets -1.
     """
     row = line = name = name_end = 0
+    all_usual = True
     while line < len(text) and row < len(values):
         at = mark = line
         while byte(text, at) > SPACE:
@@ -94,9 +93,11 @@ def parse_markers(
         for k in range(2):
             start = _past_blanks(text, at)
             if start == at or byte(text, start) <= SPACE:
-                return row, line
+                return row, line, all_usual
             alleles[row, k], at = byte(text, start), start + 1
-        at = _values(text, at, values[row])
+        usual = _as_angsd_writes(text, at, values[row])
+        at = at + 9 * values.shape[1] if usual else _values(text, at, values[row])
+        all_usual &= usual
         if at == _ODD:
             break
         at = _past_blanks(text, at)
@@ -106,7 +107,7 @@ def parse_markers(
         name, name_end = line, mark
         facts[0, row], facts[1, row], facts[2, row] = position, name, name if same else name_end
         row, line = row + 1, at + 1
-    return row, line
+    return row, line, all_usual
 
 
 @partial(compiled, _nrt=False, nogil=True)

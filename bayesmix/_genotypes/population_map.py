@@ -74,7 +74,10 @@ def map_name(given: PopulationMap) -> str:
 
 
 def assign(
-    individuals: Sequence[Individual], given: PopulationMap, genotypes: str, dropped: Container[int]
+    individuals: Sequence[Individual],
+    given: PopulationMap,
+    genotypes: str,
+    dropped: Container[int] = (),
 ) -> Assignment:
     """The map need not list the individuals at the indices ``dropped``."""
     place = map_name(given)

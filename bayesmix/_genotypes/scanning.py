@@ -3,7 +3,8 @@
 Every run ends in a newline, which bounds each scan.
 """
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from llvmlite import ir
@@ -23,8 +24,16 @@ from bayesmix._support.compiling import inner, intrinsic, signed
 TAB, NEWLINE, SPACE, COLON, COMMA, DOT, ZERO, MINUS, _PLUS, _E = b"\t\n :,.0-+e"
 WIDTH = 32
 
+_Function = TypeVar("_Function", bound=Callable)
 _MOST_DIGITS = 18
 _TENTHS = 10.0 ** -np.arange(_MOST_DIGITS + 1)
+
+
+def inlined(function: _Function) -> _Function:
+    """`inner`, for a step that each cell takes, where a call would cost more than the work."""
+    dispatcher = inner(function)
+    cast(Any, dispatcher).targetoptions["forceinline"] = True
+    return dispatcher
 
 
 @intrinsic
@@ -77,7 +86,7 @@ def ends_field(letter: int) -> bool:
     return ends_column(letter) | (letter == COLON)
 
 
-@inner
+@inlined
 def column_end(text: np.ndarray, at: int) -> int:
     while at + WIDTH <= len(text):
         bits = matches(text, at, TAB) | matches(text, at, NEWLINE)
@@ -120,7 +129,7 @@ def four_digits(four: int) -> int:
     return pairs * 6553601 >> 16 & 0xFFFF
 
 
-@inner
+@inlined
 def number(text: np.ndarray, at: int, digits: int) -> tuple[int, int]:
     """The value, or -1 if there is none, and where it ends. Up to three digits take no branch."""
     if at + 4 <= len(text):
@@ -135,9 +144,17 @@ def number(text: np.ndarray, at: int, digits: int) -> tuple[int, int]:
     return (value if at > start else -1), at
 
 
-@inner
+@inlined
 def decimal(text: np.ndarray, start: int) -> tuple[float, int]:
-    """A number such as -1.5 or 2e-07, and where it ends: at its start if there is none."""
+    """A number such as 30, -1.5 or 2e-07, and where it ends: at its start if there is none."""
+    whole, at = number(text, start, _MOST_DIGITS)
+    if whole >= 0 and (byte(text, at) != DOT) & (byte(text, at) | 32 != _E):
+        return float(whole), at
+    return _fraction(text, start)
+
+
+@inner
+def _fraction(text: np.ndarray, start: int) -> tuple[float, int]:
     negative = byte(text, start) == MINUS
     whole, at = number(text, start + negative, _MOST_DIGITS)
     if whole < 0:
@@ -155,18 +172,14 @@ def decimal(text: np.ndarray, start: int) -> tuple[float, int]:
     return (-value if negative else value), at
 
 
-@inner
+@inlined
 def likelihood_cell(reference: float, other: float) -> tuple[int, int]:
     """As `of_likelihoods`, from each homozygote's PL less the heterozygote's."""
     first = signed(min(max(reference, -EVEN), EVEN) + (EVEN + ROUNDING))
     second = signed(min(max(other, -EVEN), EVEN) + (EVEN + ROUNDING))
     seen = (first != EVEN) | (second != EVEN)
-    cell = LIKELIHOODS << 2 * BITS | first << BITS | second
-    return cell * seen, likely_depth(first - EVEN, second - EVEN) * seen
-
-
-@inner
-def likely_depth(first: int, second: int) -> int:
-    low, high = min(first, second), max(first, second)
+    low, high = min(first, second) - EVEN, max(first, second) - EVEN
     depth = signed(0.5 - low * (1 / PHRED_OF_A_READ))
-    return depth if (low < -1) & (high - low <= BEST_QUALITY * depth) else UNKNOWN
+    agree = (low < -1) & (high - low <= BEST_QUALITY * depth)
+    cell = LIKELIHOODS << 2 * BITS | first << BITS | second
+    return cell * seen, (depth if agree else UNKNOWN) * seen

@@ -17,14 +17,16 @@ from bayesmix._genotypes.scanning import (
     ends_column,
     ends_field,
     four_bytes,
+    inlined,
     likelihood_cell,
     lowest_bit,
     matches,
+    not_digits,
     number,
     same_text,
 )
 from bayesmix._genotypes.vcf_lines import Keys
-from bayesmix._support.compiling import inner
+from bayesmix._support.compiling import inner, signed
 
 # What stands for anything out of the ordinary, which the plain parser must see.
 ODD = -1
@@ -38,7 +40,7 @@ _ALLELES = np.full(256, ODD)
 _ALLELES[list(b".012")] = 0, 0x0101, 0x010100, 0x01000100
 
 
-@inner
+@inlined
 def _colons(text: np.ndarray, start: int, end: int) -> int:
     """A bit for each colon near the start of a column."""
     if start + WIDTH > len(text):
@@ -46,7 +48,7 @@ def _colons(text: np.ndarray, start: int, end: int) -> int:
     return matches(text, start, COLON) & (1 << min(end - start, WIDTH)) - 1
 
 
-@inner
+@inlined
 def _field(text: np.ndarray, at: int, colons: int, place: int) -> int:
     """Where a column's field starts; at the column's end if it has no such field."""
     start = at
@@ -75,7 +77,7 @@ def _may_be_zeros(text: np.ndarray, at: int) -> bool:
     return at + 4 > len(text) or four_bytes(text, at) & 0xFFFFFF == _TWO_ZEROS
 
 
-@inner
+@inlined
 def _has_no_reads(text: np.ndarray, start: int, colons: int, keys: Keys, varies: bool) -> bool:
     at = _field(text, start, colons, keys.ad)
     if keys.rd >= 0:
@@ -105,12 +107,26 @@ def _is_flat(text: np.ndarray, at: int) -> bool:
     return True
 
 
-@inner
+@inlined
 def _depth(text: np.ndarray, at: int) -> tuple[int, int]:
     return (_ABSENT, at + 1) if byte(text, at) == DOT else number(text, at, 8)
 
 
-@inner
+@inlined
+def _few_reads(text: np.ndarray, at: int) -> tuple[int, int]:
+    """If AD is two single digits, as at low depth, its cell and its sum."""
+    four = signed(four_bytes(text, at)) if at + 4 <= len(text) else 0
+    if (
+        (not_digits(four) & 0xFF00FF != 0)
+        | (four >> 8 & 255 != COMMA)
+        | (not ends_field(four >> 24))
+    ):
+        return 0, _ABSENT
+    first, second = four & 15, four >> 16 & 15
+    return READS << 2 * BITS | first << BITS | second, first + second
+
+
+@inlined
 def _allele_depths(
     text: np.ndarray, column: int, colons: int, keys: Keys, varies: bool
 ) -> tuple[int, int]:
@@ -132,7 +148,7 @@ def _allele_depths(
     return first, second if varies else min(first, 0)
 
 
-@inner
+@inlined
 def _likelihoods(text: np.ndarray, at: int) -> tuple[int, float, float, float]:
     """How many there are, or 0 if any is missing, and the first three."""
     count, first, second, third, known = 0, 0.0, 0.0, 0.0, True
@@ -191,7 +207,7 @@ def _bare_calls(text: np.ndarray, at: int, reference: np.ndarray, called: np.nda
     return (1 if ones else 0) if usual else ODD
 
 
-@inner
+@inlined
 def _call(text: np.ndarray, start: int) -> tuple[int, int]:
     """The sum of its `_ALLELES`, and where it ends."""
     tally, at = _ALLELES[text[np.uint64(start)]], start + 1
@@ -224,6 +240,7 @@ def individuals(
             evidence[k] = 0
         return at + 4 * len(chosen), 0, highest
     seen, without_reads, reads = 0, 0, len(evidence) > 0
+    few_reads = keys.ad >= 0 and keys.rd < 0 and varies
     scale = -10.0 if keys.gl else 1.0
     for k in range(len(chosen)):
         if byte(text, at) != TAB:
@@ -241,13 +258,16 @@ def individuals(
             if keys.dp >= 0:
                 depth, end = number(text, _field(text, start, colons, keys.dp), 8)
                 depth = depth if ends_field(byte(text, end)) else _ABSENT
-            if keys.ad >= 0 and _has_no_reads(text, start, colons, keys, varies):
+            if few_reads and (reads or depth < 0):
+                cell, both = _few_reads(text, _field(text, start, colons, keys.ad))
+                depth = both if (depth < 0) | (both == 0) else depth
+            if keys.ad >= 0 and not cell and _has_no_reads(text, start, colons, keys, varies):
                 depth = 0
             if keys.pl >= 0 and depth:
                 pl = _field(text, start, colons, keys.pl)
                 if (keys.gl or _may_be_zeros(text, pl)) and _is_flat(text, pl):
                     depth = 0
-            if keys.ad >= 0 and depth and (reads or depth < 0):
+            if keys.ad >= 0 and not cell and depth and (reads or depth < 0):
                 first, second = _allele_depths(text, start, colons, keys, varies)
                 if reads and (first == _FAULTY or max(first, second) > MOST):
                     return ODD, 0, 0
@@ -255,7 +275,7 @@ def individuals(
                     first, second = max(first, 0), max(second, 0)
                     cell = READS << 2 * BITS | first << BITS | second
                     depth = first + second if depth < 0 else depth
-            if keys.pl >= 0 and depth and not cell and (reads or depth < 0):
+            if keys.pl >= 0 and not cell and depth and (reads or depth < 0):
                 count, hom, het, other = _likelihoods(text, pl)
                 if count == _FAULTY or (reads and varies and 0 < count <= tally >> 8 & 255):
                     return ODD, 0, 0
@@ -265,9 +285,8 @@ def individuals(
                 elif reads and listed == 1 and 1 < count < 256:
                     best = _likeliest(text, pl, count, scale)
                     tally = (best >= 0) * (count - 1 << 8 | count - 1 - best)
-            if not depth:
-                without_reads += (tally != 0) & chosen[k]
-                tally = cell = 0
+            without_reads += (depth == 0) & (tally != 0) & chosen[k]
+            tally, cell = tally * (depth != 0), cell * (depth != 0)
         reference[k], called[k] = tally & 255, tally >> 8 & 255
         if len(depths):
             depths[k] = min(depth, MOST) if depth > 0 else UNKNOWN * ((tally | cell) != 0)

@@ -224,7 +224,12 @@ def test_a_format_that_is_not_read_is_named(tmp_path, program, flags, suffix, me
     [
         (">one\nACGT\n>two\nACGA\n", "FASTA"),
         ("A title\nlocus1\nlocus2\nPOP\na, 0101 0102\n", "Genepop"),
-        ("marker\tallele1\tallele2\tInd0\n1_5\t0\t2\t0.3\n", "ANGSD"),
+        ("chromo\tposition\tmajor\tminor\tknownEM\n1\t5\tA\tG\t0.3\n", "ANGSD's .mafs.*-doGlf 2"),
+        ("chr\tpos\tmajor\tminor\tind0\tind1\n1\t5\tA\tG\t1\t-1\n", "ANGSD's .ibs"),
+        ("c\t5\t0\t0\t1\t0\t2\t1\t1\t0\t\nc\t9\t0\t-1\t1\t0\t2\t1\t1\t0\t\n", "ANGSD's .geno"),
+        ("c\t5\tA\tG\tAA\tAG\tNN\tGG\t\nc\t9\tA\tC\tAA\tAC\tNN\tAA\t\n", "ANGSD's .geno.*-doGlf 2"),
+        ("*,*,P1,P1\nAlleleID,SNP,a,b\n0|F|0-7:C>A,7:C>A,0,2\n1|F|0-7:C>A,7:C>A,-,1\n", "DArT"),
+        ('""' + ',"s"' * 12 + "\n" + ('"a"' + ",0,1,NA,2" * 3 + "\n") * 3, "genlight.*gl2vcf"),
         ("", "the file is empty"),
         ("\n \n", "the file is empty"),
     ],

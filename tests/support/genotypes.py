@@ -190,6 +190,10 @@ def vcf_text(samples, records, contigs=()):
         '##FORMAT=<ID=AD,Number=R,Type=Integer,Description="Depths of the alleles">',
         '##FORMAT=<ID=RD,Number=1,Type=Integer,Description="Depth of the reference">',
         '##FORMAT=<ID=DP,Number=1,Type=Integer,Description="Depth">',
+        '##FORMAT=<ID=RO,Number=1,Type=Integer,Description="Reads of the reference">',
+        '##FORMAT=<ID=AO,Number=A,Type=Integer,Description="Reads of the others">',
+        '##FORMAT=<ID=PL,Number=G,Type=Integer,Description="Likelihoods in phred">',
+        '##FORMAT=<ID=GL,Number=G,Type=Float,Description="Likelihoods in log10">',
         '##FORMAT=<ID=DS,Number=A,Type=Float,Description="Dosage">',
     ]
     return "\n".join([*header, "\t".join(columns), *records, ""])
