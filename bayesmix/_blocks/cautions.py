@@ -111,11 +111,10 @@ def about_reads(reading: Reading, tally: Tally, depths: Depths) -> Iterator[str]
         return
     names, source = reading.names, reading.source
     if reading.by_depth:
-        yield (
-            f"Depth is low in {depths.listed(names, depths.shallow)}, where calls can cause false "
-            f"migrations. So the reads ({source.evidence}) are used instead; --use calls keeps "
-            "the calls."
-        )
+        why = f"Most reads have no call in {depths.listed(names, depths.uncalled)}"
+        if listed := depths.listed(names, depths.shallow):
+            why = f"Depth is low in {listed}, where calls can cause false migrations"
+        yield f"{why}. So the reads ({source.evidence}) are used; --use calls keeps the calls."
     if reading.drawn:
         yield (
             "A counts file cannot weigh reads, so each shallow individual gives it one allele, "

@@ -21,20 +21,23 @@ class Depths(NamedTuple):
     mean
         Reads for each individual and SNP, gaps included; NaN where the file tells none.
     shallow
-        Its calls rest on too few reads, or most of its reads have no call.
+        Its calls rest on too few reads.
+    uncalled
+        Most of its cells with reads have no call.
     gapless
         Its reads are few, and yet hardly any cell is without them.
     """
 
     mean: np.ndarray
     shallow: np.ndarray
+    uncalled: np.ndarray
     gapless: np.ndarray
 
     @classmethod
     def of(cls, log: Log, n: int) -> "Depths":
         """Cells of unknown depth are taken to be like the others that have data."""
         if not np.ndim(log.depths):
-            return cls(np.full(n, np.nan), np.zeros(n, bool), np.zeros(n, bool))
+            return cls(np.full(n, np.nan), *np.zeros((3, n), bool))
         known, (total, unknown) = log.depths[..., 1:-2], log.depths[..., -2:].sum(1).T
         agree = known @ 0.5 ** np.arange(known.shape[2])
         uncalled, called = known.sum(2).T
@@ -44,8 +47,8 @@ class Depths(NamedTuple):
         # A few stray depths among calls without any say nothing of those.
         doubt = agree[:, 1] / np.maximum(called + unknown / 2, 1)
         limit = min(_SHALLOW, doubt.min(initial=1, where=called > 0) + _UNEVEN)
-        shallow = (doubt > limit) | (uncalled > called + unknown)
-        return cls(mean, shallow, (agree.sum(1) > 0.4 * read + 100) & (share > 0.99))
+        gapless = (agree.sum(1) > 0.4 * read + 100) & (share > 0.99)
+        return cls(mean, doubt > limit, uncalled > called + unknown, gapless)
 
     def listed(self, names: Sequence[str], chosen: np.ndarray) -> str:
         """The ``chosen`` populations with their depths, from the lowest."""

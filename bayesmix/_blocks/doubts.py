@@ -97,7 +97,7 @@ def in_counts(reading: Reading, tally: Tally, log: Log) -> Iterator[Doubt]:
             )
             return
     if source.individuals:
-        yield from _of_depth(reading, tally, Depths.of(log, len(names)))
+        yield from _of_depth(reading, tally, log)
     # Unlike a number of calls, depth is odd half the time, has no ceiling, and varies at least as
     # a Poisson count does.
     like_reads = (mean >= _DEEP) & (tally.odd > 0.4 * tally.seen) & (variance > 0.8 * mean)
@@ -143,17 +143,20 @@ def in_counts(reading: Reading, tally: Tally, log: Log) -> Iterator[Doubt]:
         )
 
 
-def _of_depth(reading: Reading, tally: Tally, depths: Depths) -> Iterator[Doubt]:
-    names, has_reads = reading.names, bool(reading.source.evidence)
+def _of_depth(reading: Reading, tally: Tally, log: Log) -> Iterator[Doubt]:
+    names, depths = reading.names, Depths.of(log, len(reading.names))
+    if not reading.source.called and (listed := depths.listed(names, depths.gapless)):
+        yield Doubt(
+            "posterior probabilities in place of likelihoods (angsd -doGlf 2)",
+            f"The likelihoods of {listed} are weak, and yet hardly ever flat, as they are without "
+            "reads. They look like posterior probabilities, whose prior can cause false "
+            "migrations. Give the likelihoods themselves, as from 'angsd -doGlf 2'.",
+        )
+    # Pseudo-haploid calls are single reads, which no prior has touched.
+    called = tally.pairs > 0
     if reading.by_reads:
-        if not reading.source.called and (listed := depths.listed(names, depths.gapless)):
-            yield Doubt(
-                "posterior probabilities in place of likelihoods (angsd -doGlf 2)",
-                f"The likelihoods of {listed} are weak, and yet hardly ever flat, as they are "
-                "without reads. They look like posterior probabilities, whose prior can cause "
-                "false migrations. Give the likelihoods themselves, as from 'angsd -doGlf 2'.",
-            )
-        return
+        called = np.isin(names, [population for population, _ in log.by_calls])
+    has_reads = reading.source.evidence and not reading.by_reads
     option = "--use reads" if has_reads else "give AD or PL"
     remedy = (
         "Give --use reads."
@@ -161,13 +164,12 @@ def _of_depth(reading: Reading, tally: Tally, depths: Depths) -> Iterator[Doubt]
         else "Give a VCF that has AD or PL, as from 'bcftools mpileup -a AD', or a Beagle file."
     )
     harm = "A caller's prior pulls shallow samples together, which can cause false migrations."
-    # Pseudo-haploid calls are single reads, which no prior has touched.
-    if listed := depths.listed(names, shallow := depths.shallow & (tally.pairs > 0)):
+    if listed := depths.listed(names, shallow := depths.shallow & called):
         yield Doubt(
             f"calls at low depth in {_named(names, shallow)} ({option})",
             f"The calls of {listed} rest on few reads. {harm} {remedy}",
         )
-    elif listed := _named(names, np.isnan(depths.mean) & _look_shallow(tally)):
+    elif listed := _named(names, called & np.isnan(depths.mean) & _look_shallow(tally)):
         yield Doubt(
             f"calls that may be at low depth in {listed} ({option})",
             f"The samples of {listed} lack many calls and have few heterozygotes, as at low depth. "

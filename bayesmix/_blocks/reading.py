@@ -151,7 +151,8 @@ class Reading:
         return self._is_shallow(log)
 
     def _is_shallow(self, log: Log) -> bool:
-        return bool(Depths.of(log, len(self.names)).shallow.any())
+        depths = Depths.of(log, len(self.names))
+        return bool((depths.shallow | depths.uncalled).any())
 
     def _read(self, log: Log) -> Iterator[Chunk]:
         return self.source.read([self.source.populations.index(name) for name in self.names], log)

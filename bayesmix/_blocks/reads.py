@@ -97,6 +97,8 @@ def batches(
             if haploid is None:
                 once = set(compress(samples, traits[:, weighing.ONCE]))
                 log.haploid = log.haploid - set(samples) | once
+                unread = set(compress(samples, sums[:, weighing.CALLS] > sums[:, weighing.READ]))
+                log.by_calls = log.by_calls - set(samples) | unread - once
             else:
                 traits[:, weighing.ONCE] = [sample in haploid for sample in samples]
             yield Batch(chunk, cells, traits, _heterozygotes(odds))
@@ -109,13 +111,13 @@ def _starts(samples: tuple[SampleId, ...]) -> np.ndarray:
 
 def _traits(sums: np.ndarray, starts: np.ndarray) -> np.ndarray:
     """The columns `weighing.TRAITS`. Likelihoods get one weight for all of a sample's cells."""
-    skew, due, squares, depths, worth, calls, heterozygotes, most = sums.T
+    skew, due, squares, depths, worth, _, calls, heterozygotes, most = sums.T
     once = (calls >= _SURPRISING_CALLS) & (heterozygotes == 0)
     ploidy = np.where(most > 0, most, 2)
     # A polyploid's heterozygotes are skewed without any error.
     precision = np.where((due > 0) & (ploidy <= 2), due**2 / (squares + 0.5), 0)
     errors = _shrunk(skew / np.maximum(due, 1e-9), precision, starts).clip(0, _MOST_ERRORS)
-    weights = 2 * (worth + 0.5) / (depths + 1)
+    weights = 2 * (worth + 1) / (depths + 1)
     return np.column_stack([errors, 1 / (1 - 2 * errors), ploidy, weights, once])
 
 

@@ -13,7 +13,9 @@ from bayesmix._genotypes.scanning import inlined
 from bayesmix._support.compiling import compiled, inner, signed, unsigned
 
 # The columns of `gather`'s sums, and of each sample's traits.
-SUMS = SKEW, SKEW_DUE, SKEW_SQUARES, DEPTHS, WORTH, CALLS, HETEROZYGOTES, MOST_CALLED = range(8)
+SUMS = SKEW, SKEW_DUE, SKEW_SQUARES, DEPTHS, WORTH, READ, CALLS, HETEROZYGOTES, MOST_CALLED = range(
+    9
+)
 TRAITS = ERROR, STRETCH, PLOIDY, WEIGHT, ONCE = range(5)
 # The odds of a heterozygote against the mean of the homozygotes are kept in phred, up to this.
 ODDS = 40
@@ -91,6 +93,7 @@ def gather(
                 own[CALLS] += alleles > 1
                 own[HETEROZYGOTES] += 0 < reference[row, k] < alleles
                 continue
+            own[READ] += 1
             if kind == READS:
                 depth = first + second
                 due = max(min(depth, _TELLING) - 2, 0) * lean

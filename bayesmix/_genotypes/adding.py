@@ -55,7 +55,8 @@ def count_depths(
     """
     counts = np.zeros((depths.shape[1], 2, DEEP + 3), np.int64)
     has_call = called if called.dtype == np.uint8 else (called > 0).view(np.uint8)
-    _count_depths(*(np.require(x, None, ["C", "W"]) for x in (depths, has_call)), counts)
+    depths, has_call = (np.require(x, None, ["C", "W"]) for x in (depths, has_call))
+    _count_depths(depths, has_call, counts)
     found = np.add.reduceat(counts[samples], np.append(0, ends[:-1]))
     found[..., DEEP + 1] += found[..., : DEEP + 1] @ np.arange(DEEP + 1)
     return np.asarray(found)

@@ -190,7 +190,7 @@ def _values(fields: _Fields, layout: Layout) -> tuple[np.ndarray, ...]:
     has_reads = (first >= 0) | (second >= 0)
     first, second = first.clip(0), second.clip(0)
     cells = of_reads(first, second) * has_reads
-    depths = np.where(has_reads & (fields.total < 0), first + second, fields.total)
+    depths = np.where((first + second > 0) & (fields.total < 0), first + second, fields.total)
     hom, het, other = np.moveaxis(fields.phred, 2, 0)
     depths[fields.unread | ((hom == het) & (het == other))] = 0
     wanted = ~has_reads & ~np.isnan(hom + het + other) & ((depths < 0) | layout.evidence)

@@ -168,7 +168,7 @@ def genotype_source(
 def _with_reference(chunk: Chunk, names: Sequence[str]) -> Iterator[str]:
     """The populations that have a call of reference alleles alone."""
     if chunk.mixed is not None:
-        return compress(names, (chunk.counts > chunk.mixed).any(0))
+        return compress(names, np.any(chunk.counts > chunk.mixed, 0).tolist())
     found = ((chunk.counts == chunk.totals) & (chunk.totals > 0)).any(0)
     return (population for population, _ in compress(chunk.samples, found))
 

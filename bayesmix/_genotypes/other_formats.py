@@ -30,6 +30,11 @@ _FORMATS = {
         "PLINK's .traw. Convert it with 'plink2 --import-dosage FILE skip0=1 skip1=2 id-delim=_ "
         f"chr-col-num=1 pos-col-num=4 ref-first --fam SAMPLES.fam {_TO_BED}"
     ),
+    # Calls as numbers or bases, or their probabilities, with or without the two alleles first.
+    rb"\S+\t\d+(\t[ACGT]\t[ACGT])?(\t(-1|[012]|[ACGTN]{2}|[01]\.\d{6})){4,}\t?\r?\n": (
+        "ANGSD's .geno, whose calls lean on a prior from all samples, which at low depth causes "
+        f"false migrations. {_TO_BEAGLE}"
+    ),
     rb"\S+\s+\S+\s+[-\d.e]+\s+-?\d+([ \t]+[ACGT0-4][ \t]+[ACGT0-4]){2,}\s*\n": (
         f"PLINK's .tped. Convert it with 'plink --tfile PREFIX {_TO_BED}"
     ),
@@ -49,11 +54,6 @@ _FORMATS = {
         f"ANGSD's .mafs, whose frequencies do not tell their sampling noise. {_TO_BEAGLE}"
     ),
     rb"chr\s+pos\s+major\s+minor\s+ind0\s": f"ANGSD's .ibs. {_TO_BEAGLE}",
-    # Calls as numbers or bases, or their probabilities, with or without the two alleles first.
-    rb"\S+\t\d+(\t[ACGT]\t[ACGT])?(\t(-1|[012]|[ACGTN]{2}|[01]\.\d{6})){4,}\t?\r?\n": (
-        "ANGSD's .geno, whose calls lean on a prior from all samples, which at low depth causes "
-        f"false migrations. {_TO_BEAGLE}"
-    ),
     rb'("?\*"?[,;\t][^\n]*\n)*[^\n]*\b(AlleleID|CloneID)"?[,;\t]': (
         "a DArT report. Read it in R with 'dartR::gl.read.dart', and write a VCF with "
         "'dartR::gl2vcf'"

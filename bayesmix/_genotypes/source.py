@@ -110,9 +110,9 @@ class Counting(NamedTuple):
 class Log:
     """One pass over a source: how it counts, and what it met on the way.
 
-    ``depths`` is as from `count_depths`, or 0 if the source tells none. ``haploid`` has the
-    samples that were found to be pseudo-haploid among others' reads, and ``with_reference`` the
-    populations that have a call of reference alleles alone.
+    ``depths`` is as from `count_depths`, or 0 if the source tells none. Where reads are used,
+    ``haploid`` and ``by_calls`` are the samples that have only pseudo-haploid or other calls.
+    ``with_reference`` has the populations with a call of reference alleles alone.
     """
 
     advance: Callable[[float], None] = lambda size: None
@@ -122,6 +122,7 @@ class Log:
     counting: Counting = field(default_factory=Counting)
     depths: Any = 0
     haploid: set[SampleId] = field(default_factory=set)
+    by_calls: set[SampleId] = field(default_factory=set)
     with_reference: set[str] = field(default_factory=set)
 
     def skip(self, chunk: Chunk, reasons: Sequence[str]) -> Chunk:

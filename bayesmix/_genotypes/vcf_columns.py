@@ -274,7 +274,7 @@ def individuals(
                 if max(first, second) >= 0:
                     first, second = max(first, 0), max(second, 0)
                     cell = READS << 2 * BITS | first << BITS | second
-                    depth = first + second if depth < 0 else depth
+                    depth = first + second if depth < 0 < first + second else depth
             if keys.pl >= 0 and not cell and depth and (reads or depth < 0):
                 count, hom, het, other = _likelihoods(text, pl)
                 if count == _FAULTY or (reads and varies and 0 < count <= tally >> 8 & 255):

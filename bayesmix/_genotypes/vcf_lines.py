@@ -153,6 +153,8 @@ def _record(fields: list[bytes], layout: Layout, number: int) -> tuple[bytes, np
             raise InputError(
                 f"{layout.path}, line {number}, sample {layout.samples[sample]!r}: expected "
                 f"{cell}, found {columns[sample][:40].decode(errors='replace')!r}."
+                + " --use calls does without that field."
+                * (cell != _A_CALL and not layout.pooled)
             )
     row = np.array(cells, np.int32)
     if row[:, -1].max() > len(named_alleles(alt)):
@@ -183,7 +185,8 @@ def _individual(column: bytes, keys: Keys, varies: bool, listed: int, reads: boo
             return A_DEPTH
         if both and max(both) >= 0:
             first, second = (max(count, 0) for count in both)
-            cell, depth = int(of_reads(first, second)), first + second if depth < 0 else depth
+            cell = int(of_reads(first, second))
+            depth = first + second if depth < 0 < first + second else depth
     if depth and not cell and (reads or depth < 0):
         phred = _phred(_field(fields, keys.pl), keys.gl)
         if reads and (phred is None or (varies and 0 < len(phred) <= called)):

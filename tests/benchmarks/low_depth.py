@@ -5,7 +5,7 @@
 There are 120 samples in 6 populations at 1x to 4x. It fails if reading by AD or by PL takes over
 1.5 times the CPU time of `--use calls`, if a Beagle file takes over 3 times that of `gzip -dc`, or
 if a file of four times the sites takes 10% more memory. Times are the least of --repeats, and of
-the reading alone, without the start of Python. The inflation that bayesmix itself uses is timed too.
+the reading alone, without the start of Python. ISA-L, which bayesmix inflates with, is timed too.
 """
 
 import argparse

@@ -32,7 +32,7 @@ def test_a_failed_conversion_leaves_the_earlier_file_and_no_other(files, tmp_pat
     panel, source = files
     earlier = saved(tmp_path / "c.gz", "earlier")
     saved(source[0], panel.vcf_text()[:-30])
-    for output, message in ((earlier, "line 410"), (source[0], "is also an input")):
+    for output, message in ((earlier, "line 414"), (source[0], "is also an input")):
         done = call("convert", *source, "-q", "-o", output)
         assert done.returncode != 0
         assert [message in line for line in done.stderr.splitlines()] == [True]

@@ -22,6 +22,7 @@ from tests.support.genotypes import (
     vcf_record,
     vcf_text,
 )
+from tests.support.reads import Sequenced
 
 
 @pytest.fixture(scope="module")
@@ -60,6 +61,12 @@ def folder(tmp_path_factory):
     saved(folder / "sync", "#chr\tpos\tref\tA\tB\n" + "".join(rows))
     records = [vcf_record(1, k + 1, [f"{k},5:9", f"9,{k * k}:."], keys="AD:DP") for k in range(9)]
     saved(folder / "pools.vcf", vcf_text("AB", records))
+    shallow = Sequenced.random(0, 12, 2, sizes=[2, 2, 2, 0, 0, 0])
+    saved(folder / "listed", "".join(f"{x} {y}\n" for x, y in shallow.mapping.items()))
+    saved(folder / "beagle", shallow.beagle_text())
+    saved(folder / "shallow.vcf", shallow.vcf_text("GT:GL"))
+    rows = (f"c {k + 1} A {' '.join('AAGN'[x] for x in row[:6])}\n" for k, row in enumerate(calls))
+    saved(folder / "haplo", "chr pos major ind0 ind1 ind2 ind3 ind4 ind5\n" + "".join(rows))
     saved(folder / "sizes", "pool size\nA 20\nB 40\n")
     saved(folder / "counts.bgz", bgzf(text.encode(), 70))
     zstd = import_module("compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd")
@@ -79,6 +86,8 @@ CASES = {
     **dict.fromkeys(["f2", "se"], ("f2", {"f2_errors": "se"})),
     **dict.fromkeys(["sync", "sizes"], ("sync", {"pool_sizes": "sizes"})),
     "pools.vcf": ("pools.vcf", {"pool_sizes": "sizes"}),
+    **{name: (name, {"populations": "listed"}) for name in ("beagle", "haplo", "shallow.vcf")},
+    "listed": ("beagle", {"populations": "listed"}),
     "hzy": ("counts", {"heterozygosities": "hzy"}),
 }
 

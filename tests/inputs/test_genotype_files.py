@@ -231,5 +231,5 @@ def test_real_files_are_read_as_they_are(shared_data, path, populations, snps, w
 @pytest.mark.parametrize("call", ["0/2", "0/", "10", "A/G", "", "0/1x"])
 def test_a_bad_call_names_its_line_and_sample(tmp_path, call):
     record = vcf_record(3, 10**6, ["0/0", "1", call, *["0/0/1"] * 8])
-    with pytest.raises(InputError, match=f"line 71, sample 's2': .*found '{call}'"):
+    with pytest.raises(InputError, match=f"line 75, sample 's2': .*found '{call}'"):
         load(saved(tmp_path / "g", f"{PANEL.vcf_text()}{record}\n"), populations=PANEL.mapping)

@@ -48,9 +48,9 @@ def test_a_file_of_version_1_still_opens():
 
 def test_a_newer_version_is_refused(counts, tmp_path):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(stored, "FORMAT_VERSION", 3)
+        patch.setattr(stored, "FORMAT_VERSION", 4)
         bayesmix.write_data(load(counts), tmp_path / "s.npz")
-    with pytest.raises(InputError, match="format version 3.*Upgrade"):
+    with pytest.raises(InputError, match="format version 4.*Upgrade"):
         load(tmp_path / "s.npz")
 
 

@@ -55,3 +55,11 @@ def test_faults_of_a_sync_file_are_located(tmp_path):
         load(saved(tmp_path / "p", sync_text()[:-3]))
     with pytest.raises(InputError, match="has 4 pools .* --pool-sizes lists 2"):
         load(saved(tmp_path / "p", sync_text()), pool_sizes={"A": 10, "B": 10})
+
+
+def test_a_dash_is_a_pool_without_reads(tmp_path):
+    rows = ["- 5:0:0:3:0:0 -", "4:0:0:1:0:0 - 2:0:0:7:0:0", "1:0:0:1:0:0 .:.:.:.:.:. -"]
+    text = "".join(f"2L {k + 1} A {row}\n".replace(" ", "\t") for k, row in enumerate(rows))
+    found = converted(saved(tmp_path / "p", text), tmp_path)
+    expected = [[[0, 0], [4, 1], [1, 1]], [[5, 3], [0, 0], [0, 0]], [[0, 0], [2, 7], [0, 0]]]
+    assert [cells.tolist() for cells in found.values()] == expected

@@ -52,8 +52,57 @@ def test_calls_without_reads_are_missing_and_counted(as_vcf, tmp_path):
     )
     path = as_vcf(text.replace("AD,Number=R", "AD,Number=."))
     expected = {"P": [[1, 1], [0, 2], [2, 0], [2, 0]], "Q": [[2, 0], [1, 1], [1, 3], [4, 0]]}
-    assert_same_counts(converted(path, tmp_path, populations=FOUR), expected)
-    assert load(path, populations=FOUR)._account.calls_without_reads == 5
+    assert_same_counts(converted(path, tmp_path, populations=FOUR, use="calls"), expected)
+    assert load(path, populations=FOUR, use="calls")._account.calls_without_reads == 5
+
+
+@pytest.mark.parametrize("use", [None, "reads"])
+def test_a_call_whose_likelihoods_are_flat_is_missing(as_vcf, tmp_path, use):
+    sure = "0/1:5,4:9:120,0,150 0/0:9,0:9:0,27,300"
+    text = four_samples(
+        (1, f"1/1:0,9:9:300,27,0 0/0:3,0:3:0,0,0 {sure}", {"keys": "GT:AD:DP:PL"}),
+        (
+            2,
+            "0/0:-0.00,0.00,0.00 0/1:-9,0,-9 0/1:-0.48,-0.48,-0.48 1/1:-30,-3,0",
+            {"keys": "GT:GL"},
+        ),
+    )
+    found = converted(as_vcf(text), tmp_path, populations=FOUR, use=use)
+    assert_same_counts(found, {"P": [[0, 2], [1, 1]], "Q": [[3, 1], [0, 2]]})
+
+
+def test_snps_with_flanking_bases_are_those_of_bcftools(as_vcf, tmp_path):
+    pairs = [
+        ("CAC", "CAA"),
+        ("at", "GT"),
+        ("CAC", "TAA"),
+        ("CA", "CAA"),
+        ("A", "C"),
+        ("ACGTA", "<DEL>"),
+    ]
+    calls = ["0/1 1/1 0/0 0/1", "0/0 0/1 1/1 1/1", "1/1 1/1 0/1 0/0"]
+    text = four_samples(
+        *((9 * k + 1, calls[k % 3], {"ref": x, "alt": y}) for k, (x, y) in enumerate(pairs))
+    )
+    theirs = run_program("bcftools", "view", "-H", "-v", "snps", saved(tmp_path / "all", text))
+    found = converted(as_vcf(text), tmp_path, populations=FOUR)
+    assert found["P"].tolist() == [[1, 3], [3, 1], [3, 1]] and theirs.count(b"\n") == 3
+    assert len(converted(as_vcf(text), tmp_path, populations=FOUR, transversions=True)["P"]) == 2
+
+
+def test_positions_within_unplaced_tags_do_not_make_one_site(tmp_path):
+    path = Panel(PANEL.calls, PANEL.labels, [0] * 60).write_bed(tmp_path / "b")
+    rows = (f"0 t{k} 0 {1 + k // 3} {'GT0'[k % 3]} A\n" for k in range(60))
+    saved(path.with_suffix(".bim"), "".join(rows))
+    assert_same_counts(converted(path, tmp_path), PANEL.counts())
+
+
+@pytest.mark.parametrize(("merged", "where"), [("NSE", "at all"), ("S", "in 'S'")])
+def test_merged_files_without_reference_calls_get_that_warning_alone(tmp_path, merged, where):
+    panel = Panel.random(snps=600)
+    panel.calls[(panel.calls == 0) & np.isin(panel.labels, list(merged))] = -1
+    [warning] = load(saved(tmp_path / "g", panel.vcf_text()), populations=panel.mapping).warnings
+    assert f"no 0/0 (homozygous reference) call {where}" in warning and "jointly" in warning
 
 
 def test_reference_calls_without_reads_give_what_missing_calls_give(tmp_path):
@@ -67,7 +116,9 @@ def test_reference_calls_without_reads_give_what_missing_calls_give(tmp_path):
     assert f"{np.sum(panel.calls < 0)} calls" in str(other)
 
 
-@pytest.mark.parametrize(("keys", "cell"), [("GT:AD", "./.:{},{}"), ("GT:RD:AD", "0/1:{}:{}")])
+@pytest.mark.parametrize(
+    ("keys", "cell"), [("GT:AD", "./.:{},{}"), ("GT:RD:AD", "0/1:{}:{}"), ("GT:RO:AO", "0/1:{}:{}")]
+)
 def test_depths_are_the_reads_of_pools(as_vcf, tmp_path, keys, cell):
     counts, totals = random_counts(snps=50, missing=0.1)
     rows = (" ".join(map(cell.format, x, n - x)) for x, n in zip(counts, totals, strict=True))

@@ -15,10 +15,13 @@ from bayesmix._genotypes.vcf_lines import Layout
 from tests.support.damage import DAMAGE, EXAMPLES, damaged
 from tests.support.genotypes import Panel, bgzf, load, saved, vcf_record, vcf_text
 
+PARSERS = vcf._parse_compiled, vcf._parse_plainly
 SAMPLES = "abcde"
 CHOSEN = np.array([True, True, False, True, True])
 DEPTH = st.sampled_from(["0", "0", "0", "7", "10", "100", "20304", "."])
 ALT = ["G", "G", "G", "t", ".", "<*>", "G,<*>", "C,<NON_REF>", "G,T", "GT", "*", "<DEL>", "G,T,<*>"]
+PL = ["0,0,0", ".", "0,30,255", "17,0,17", "0,0,9", "30,0", "9,0,3,7,7,7", "1000,2000,0," * 3 + "0"]
+GL = ["-0.00,0.00,-0.00", "-0.48,-0.48,-0.48", ".", "-1.2e-05,-0.3,-4.55", "-5,0,-31.25", "0,.,."]
 FORMATS = [
     "GT",
     "GT",
@@ -29,6 +32,9 @@ FORMATS = [
     "GT:DP:RD:AD",
     "GT:PL",
     "AD:DP",
+    "GT:DP:RO:AO",
+    "GT:GL",
+    "PL",
 ]
 
 
@@ -43,8 +49,11 @@ def columns(draw, keys, alleles, ploidies):
         "GT": draw(st.sampled_from("/|")).join(several(choices, ploidy)),
         "AD": ",".join(several(DEPTH, 1 if "RD" in keys else alleles)),
         "RD": draw(DEPTH),
+        "RO": draw(DEPTH),
+        "AO": ",".join(several(DEPTH, max(alleles - 1, 1))),
         "DP": draw(DEPTH),
-        "PL": draw(st.sampled_from(["0,0,0", ".", "0,30,255", "1000,2000,0," * 3 + "0"])),
+        "PL": draw(st.sampled_from(PL)),
+        "GL": draw(st.sampled_from(GL)),
     }
     return ":".join(fields[key] for key in keys[: draw(st.sampled_from([9, 9, 9, 1, 2]))])
 
@@ -64,9 +73,10 @@ def files(draw):
     return vcf_text(SAMPLES, records, ["1", "2", "scaffold_" * 5])
 
 
-def parsed(parse, content, pooled):
+def parsed(parse, content, pooled, reads=False):
     """The rows that are used, as lists, after every row's kind."""
-    lines, pieces = parse(content, 1, Layout("g", list(SAMPLES), CHOSEN, pooled))
+    layout = Layout("g", list(SAMPLES), CHOSEN, pooled, not pooled, reads and not pooled)
+    lines, pieces = parse(content, 1, layout)
     whole = joined(pieces)
     used = whole.rows(whole.kinds[:, 0] == USED)
     rows = zip(*(x.tolist() for x in (*used.sites[:2], *used.values)), strict=True)
@@ -79,19 +89,25 @@ def by_htslib(path, pooled):
     for record in cyvcf2.VCF(str(path)):
         named = [allele for allele in record.ALT if allele not in ("<*>", "<NON_REF>")]
         is_snp = all(x.upper() in tuple("ACGT") for x in (record.REF, *named)) and len(named) < 2
-        if record.FILTER or not is_snp or ("AD" if pooled else "GT") not in record.FORMAT:
+        if (
+            record.FILTER
+            or not is_snp
+            or not ({"AD", "AO"} if pooled else {"GT"}) & {*record.FORMAT}
+        ):
             continue
-        fields = {key: record.format(key) for key in ("RD", "AD", "DP") if key in record.FORMAT}
+        fields = {key: record.format(key) for key in record.FORMAT if key != "GT"}
         cells = []
         for k in range(len(SAMPLES)):
             own = {key: [x for x in v[k] if x != -(2**31) + 1] for key, v in fields.items()}
-            depths = own.get("RD", []) + own.get("AD", [])
+            depths = [x for key in ("RD", "AD", "RO", "AO") for x in own.get(key, [])]
             if pooled:
                 depths = depths[: 1 + len(named)]
                 cells.append((depths[0], sum(depths), 0, 0) if min(depths) >= 0 else (0, 0, 0, 0))
                 continue
             call = [allele for allele in record.genotype.array()[k, :-1] if allele >= 0]
             unread = own.get("DP") == [0] or (set(depths) == {0} and len(depths) > len(named))
+            likelihoods = own.get("PL") or own.get("GL", [])
+            unread |= len(likelihoods) > 1 and all(x == likelihoods[0] for x in likelihoods)
             counts = (0, 0, bool(call)) if unread else (call.count(0), len(call), 0)
             cells.append((*counts, max(call, default=0)))
         reference, called, unread, highest = np.array(cells).T
@@ -106,8 +122,22 @@ def by_htslib(path, pooled):
 def test_both_parsers_read_what_htslib_reads(tmp_path_factory, text, pooled):
     path = saved(tmp_path_factory.getbasetemp() / "generated.vcf", text)
     fast = parsed(vcf._parse_compiled, text.encode(), pooled)
-    assert fast[2] == by_htslib(path, pooled)
+    assert [row[:5] for row in fast[2]] == by_htslib(path, pooled)
     assert fast == parsed(vcf._parse_plainly, text.encode(), pooled)
+
+
+def outcome(parse, content, *use):
+    try:
+        return parsed(parse, content, *use)
+    except InputError as error:
+        return str(error)
+
+
+@settings(max_examples=EXAMPLES)
+@given(text=files())
+def test_both_parsers_read_the_same_evidence(text):
+    fast, plain = (outcome(parse, text.encode(), False, True) for parse in PARSERS)
+    assert fast == plain
 
 
 RECORDS = "".join(
@@ -117,6 +147,8 @@ RECORDS = "".join(
             ("G", "GT:AD:DP", "0/1:3,4:7 0|0:0,0:2 1/1:0,9:0"),
             ("G,<*>", "GT:AD", "0/1/1:3,4,0 0:0,0,0 ./1:.,."),
             ("T", "GT:RD:AD", "0/0:5:0 0/1:0:0 1/1:0:10"),
+            ("G", "GT:PL", "0/1:17,0,17 0/0:0,0,0 1:30,0"),
+            ("G", "GT:RO:AO:GL", "0/1:1:12:-9.5,0,-1e1 0/0:.:.:-0.00,-0.3,-3 1/1:0:0:."),
             ("TA", "GT", "0/0 0/1 1/1"),
             ("C", "GT", "0|0 ./1 1/1"),
             (".", "GT:AD", "0/0:0 0/0:8 0/0:."),
@@ -126,21 +158,17 @@ RECORDS = "".join(
 
 
 @settings(max_examples=15 * EXAMPLES)
-@given(damage=DAMAGE, pooled=st.booleans())
-def test_the_compiled_parser_does_what_the_plain_one_does_with_damage(damage, pooled):
-    def outcome(parse):
-        try:
-            return parsed(parse, damaged(RECORDS, damage).replace(b"\r", b"") + b"\n", pooled)
-        except InputError as error:
-            return str(error)
-
-    assert outcome(vcf._parse_compiled) == outcome(vcf._parse_plainly)
+@given(damage=DAMAGE, pooled=st.booleans(), reads=st.booleans())
+def test_the_compiled_parser_does_what_the_plain_one_does_with_damage(damage, pooled, reads):
+    content = damaged(RECORDS, damage).replace(b"\r", b"") + b"\n"
+    fast, plain = (outcome(parse, content, pooled, reads) for parse in PARSERS)
+    assert fast == plain
 
 
 def test_ordinary_records_never_reach_the_plain_parser(monkeypatch):
     monkeypatch.setattr(vcf, "parse_lines", None)
-    for pooled in (False, True):
-        assert len(parsed(vcf._parse_compiled, RECORDS, pooled)[2]) == 5 - pooled
+    for pooled, reads in ((False, False), (True, False), (False, True)):
+        assert len(parsed(vcf._parse_compiled, RECORDS, pooled, reads)[2]) == 7 - 2 * pooled
 
 
 PANEL = Panel.random(snps=900)

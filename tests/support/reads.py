@@ -18,7 +18,7 @@ READ_LENGTH = 10
 
 @dataclass
 class Sequenced:
-    """``genotypes`` are reference alleles, SNPs by samples. Each sample has a depth and an error."""
+    """``genotypes`` are reference alleles, SNPs by samples. Each has a depth and an error rate."""
 
     genotypes: np.ndarray
     labels: np.ndarray
