@@ -8,6 +8,7 @@ from bayesmix._genotypes.scanning import (
     COMMA,
     DOT,
     MINUS,
+    NEWLINE,
     TAB,
     WIDTH,
     ZERO,
@@ -217,6 +218,44 @@ def _call(text: np.ndarray, start: int) -> tuple[int, int]:
     return tally, at
 
 
+@inlined
+def _deep_calls(
+    text: np.ndarray,
+    at: int,
+    k: int,
+    dp: int,
+    reference: np.ndarray,
+    called: np.ndarray,
+    depths: np.ndarray,
+) -> tuple[int, int, int]:
+    """From the tab before the ``k``-th sample, the columns that a few comparisons can settle.
+
+    Those are short, with a diploid call, a DP from 1 to 999, and no field that starts with 0,0.
+    It gives the next sample, the tab before it, and their `_ALLELES` joined.
+    """
+    seen = 0
+    while k < len(called) and at + WIDTH + 5 < len(text) and byte(text, at) == TAB:
+        start = at + 1
+        stops = matches(text, start, TAB) | matches(text, start, NEWLINE)
+        colons, zeros = matches(text, start, COLON), matches(text, start, ZERO)
+        within = (stops & -stops) - 1
+        doubtful = colons << 1 & zeros & matches(text, start, COMMA) >> 1 & zeros >> 2 & within
+        usual = (stops != 0) & (doubtful == 0) & (colons & within & 15 == 8)
+        colons &= within
+        for _ in range(dp - 1):
+            colons &= colons - 1
+        place = start + lowest_bit(colons | 1 << WIDTH - 1) + 1
+        depth, end = number(text, place, 3)
+        one, other = _ALLELES[text[np.uint64(start)]], _ALLELES[text[np.uint64(start + 2)]]
+        usual &= (byte(text, start + 1) == _SLASH) | (byte(text, start + 1) == _BAR)
+        usual &= (colons != 0) & (depth > 0) & ends_field(byte(text, end)) & (one | other >= 0)
+        if not usual:
+            break
+        reference[k], called[k], depths[k] = (one + other) & 255, (one + other) >> 8 & 255, depth
+        k, at, seen = k + 1, start + lowest_bit(stops), seen | one | other
+    return k, at, seen
+
+
 @inner
 def individuals(
     text: np.ndarray,
@@ -242,7 +281,15 @@ def individuals(
     seen, without_reads, reads = 0, 0, len(evidence) > 0
     few_reads = keys.ad >= 0 and keys.rd < 0 and varies
     scale = -10.0 if keys.gl else 1.0
-    for k in range(len(chosen)):
+    quick = keys.gt and keys.dp > 0 and len(depths) > 0 and varies and not reads
+    quick = quick and keys.rd < 0 and not (keys.gl and keys.pl >= 0)
+    k = 0
+    while k < len(chosen):
+        if quick:
+            k, at, alleles = _deep_calls(text, at, k, keys.dp, reference, called, depths)
+            seen |= alleles
+            if k == len(chosen):
+                break
         if byte(text, at) != TAB:
             return ODD, 0, 0
         start, tally = at + 1, 0
@@ -292,6 +339,7 @@ def individuals(
             depths[k] = min(depth, MOST) if depth > 0 else UNKNOWN * ((tally | cell) != 0)
         if reads:
             evidence[k] = cell
+        k += 1
     return at, without_reads, 2 if seen >> 24 else min(seen >> 16, 1)
 
 
