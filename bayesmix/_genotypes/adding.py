@@ -53,19 +53,30 @@ def count_depths(
 
     The columns are the depths from 0 to `DEEP`, the sum of all depths, and the unknown ones.
     """
-    counts = np.zeros((depths.shape[1], 2, DEEP + 3), np.int64)
+    counts = np.zeros((len(ends), 2, DEEP + 3), np.int64)
     has_call = called if called.dtype == np.uint8 else (called > 0).view(np.uint8)
     depths, has_call = (np.require(x, None, ["C", "W"]) for x in (depths, has_call))
-    _count_depths(depths, has_call, counts)
-    found = np.add.reduceat(counts[samples], np.append(0, ends[:-1]))
-    found[..., DEEP + 1] += found[..., : DEEP + 1] @ np.arange(DEEP + 1)
-    return np.asarray(found)
+    _count_depths(depths, has_call, samples.astype(np.uint32), ends, counts)
+    return counts
 
 
 @partial(compiled, _nrt=False, nogil=True)
-def _count_depths(depths: np.ndarray, called: np.ndarray, counts: np.ndarray) -> None:
+def _count_depths(
+    depths: np.ndarray,
+    called: np.ndarray,
+    samples: np.ndarray,
+    ends: np.ndarray,
+    counts: np.ndarray,
+) -> None:
+    """The sum of all depths stands with the calls."""
     for row in range(len(depths)):
-        for k in range(depths.shape[1]):
-            depth, has_call = signed(depths[row, k]), unsigned(called[row, k] > 0)
-            counts[k, has_call, unsigned(min(depth, DEEP) if depth >= 0 else DEEP + 2)] += 1
-            counts[k, has_call, DEEP + 1] += max(depth - DEEP, 0)
+        start = 0
+        for population, end in enumerate(ends):
+            total = 0
+            for k in range(unsigned(start), unsigned(end)):
+                depth, has_call = signed(depths[row, samples[k]]), called[row, samples[k]] > 0
+                place = min(depth, DEEP) if depth >= 0 else DEEP + 2
+                counts[population, unsigned(has_call), unsigned(place)] += 1
+                total += max(depth, 0)
+            counts[population, 1, DEEP + 1] += total
+            start = end
