@@ -1,10 +1,13 @@
-"""The loop that adds up individuals' calls. It stands apart so that counts files need no numba."""
+"""The loops that add up calls and depths. They stand apart so that counts files need no numba."""
 
 from functools import partial
 
 import numpy as np
 
-from bayesmix._support.compiling import compiled
+from bayesmix._support.compiling import compiled, signed, unsigned
+
+# Greater depths are counted as this one.
+DEEP = 20
 
 
 @partial(compiled, _nrt=False, nogil=True)
@@ -41,3 +44,39 @@ def add_calls(
             sums[2, row, population], sums[3, row, population] = mixed, paired
             start = end
     return surprises
+
+
+def count_depths(
+    depths: np.ndarray, called: np.ndarray, samples: np.ndarray, ends: np.ndarray
+) -> np.ndarray:
+    """Populations, by cells without and with a call, by depth: how many there are.
+
+    The columns are the depths from 0 to `DEEP`, the sum of all depths, and the unknown ones.
+    """
+    counts = np.zeros((len(ends), 2, DEEP + 3), np.int64)
+    has_call = called if called.dtype == np.uint8 else (called > 0).view(np.uint8)
+    depths, has_call = (np.require(x, None, ["C", "W"]) for x in (depths, has_call))
+    _count_depths(depths, has_call, samples.astype(np.uint32), ends, counts)
+    return counts
+
+
+@partial(compiled, _nrt=False, nogil=True)
+def _count_depths(
+    depths: np.ndarray,
+    called: np.ndarray,
+    samples: np.ndarray,
+    ends: np.ndarray,
+    counts: np.ndarray,
+) -> None:
+    """The sum of all depths stands with the calls."""
+    for row in range(len(depths)):
+        start = 0
+        for population, end in enumerate(ends):
+            total = 0
+            for k in range(unsigned(start), unsigned(end)):
+                depth, has_call = signed(depths[row, samples[k]]), called[row, samples[k]] > 0
+                place = min(depth, DEEP) if depth >= 0 else DEEP + 2
+                counts[population, unsigned(has_call), unsigned(place)] += 1
+                total += max(depth, 0)
+            counts[population, 1, DEEP + 1] += total
+            start = end
