@@ -30,7 +30,7 @@ def settings(summary: Summary) -> dict[str, str]:
             return "yes" if value else "no"
         return "not set" if value is None else str(value)
 
-    options = ("block_size", "block_length", "correction", "max_missing")
+    options = ("block_size", "block_length", "correction", "max_missing", "use")
     reading = {name: summary["data"][name] for name in options if name in summary["data"]}
     chosen = {"seed": summary["seed"], **reading, **summary["settings"]}
     return {name.replace("_", " "): text(value) for name, value in chosen.items()}
@@ -51,6 +51,13 @@ def _model(summary: Summary) -> Iterator[str]:
         f"{summary['n_snps']:,} loci in {summary['n_blocks']:,} blocks"
         f"{f', {correction}' if correction else ''}."
     )
+    if fields := summary["data"].get("reads_from"):
+        yield (
+            f"Allele frequencies were estimated from the individuals' reads ({fields}) without "
+            "calling genotypes, with weights by depth and a correction for sequencing error."
+        )
+    if dropped := summary["data"].get("dropped_samples"):
+        yield f"We left out {counted(len(dropped), 'sample')}: {joined(dropped)}."
     if haploid := summary["data"].get("pseudo_haploid_samples"):
         yield f"Samples without heterozygotes in {joined(list(haploid))} counted as one allele."
     if correction != _CORRECTIONS["none"] and summary["data"].get("pool_sizes"):

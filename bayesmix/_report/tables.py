@@ -177,16 +177,18 @@ def ancestry_table(summary: Summary) -> Table:
 
 
 def sample_table(summary: Summary) -> Table:
+    rows = summary["data"].get("samples", ())
     return table(
         "Samples",
         "Means over SNPs. A diploid individual has two alleles. For microsatellites, the variance "
         "in length stands for heterozygosity.",
-        summary["data"].get("samples", ()),
+        rows,
         {
             "Population": lambda row: row["population"],
             "Alleles sampled": numbers("alleles", ".1f"),
             "Missing": numbers("missing", ".1%"),
             "Heterozygosity": numbers("heterozygosity", ".4f"),
+            **({"Depth": numbers("depth", ".1f")} if any(row.get("depth") for row in rows) else {}),
         },
     )
 

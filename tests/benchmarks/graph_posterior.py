@@ -53,9 +53,8 @@ def costs(n):
 def main():
     passed = []
     for n in (10, 25, 50):
-        print(
-            f"{n} populations, µs a step:", {k: round(x, 1) for k, x in (found := costs(n)).items()}
-        )
+        found = costs(n)
+        print(f"{n} populations, µs a step:", {name: round(x, 1) for name, x in found.items()})
         compiled, with_axes, plain = found.values()
         passed += [compiled < plain / 10, with_axes <= 2 * compiled]
     return 0 if all(passed) else "FAILED"

@@ -9,8 +9,8 @@ tree of main edges, and the events are not. They are sampled at a quarter of the
 An event above 0.9 finds a pulse that is among its alternatives, and is false if there is none.
 f-branch finds a pulse if the cell of its recipient and one of its donor's populations is lit, or
 that of its donor and a recipient. Other lit cells are echoes, or false. Each is counted
-at Dsuite's threshold, and for the cells that allow for the number of trios. The error of a weight is
-that of the first recipient's share, or of the largest such cell, over the pulses that both find.
+at Dsuite's threshold, and for the cells that allow for the number of trios. The error of a weight
+is that of the first recipient's share, or of the largest such cell, over the pulses that both find.
 
 It fails if more than 10% of the events are false.
 """
