@@ -1,5 +1,6 @@
 """The priors of the chains, and the user's rules, from a search."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -11,9 +12,10 @@ from bayesmix._search.result import Search
 from bayesmix._search.settings import Settings
 from bayesmix._search.state import scramble
 
-# Where several pulses show, others are likely to lie just out of sight. A tree has no such excuse,
-# and must not pass off a lone migration as general misfit.
-_UNFITTING = (0.01, 0.1, 0.4, 0.7, 1.0)
+# Among few populations a lone migration looks much like general misfit, and a tree must not pass it
+# off as that. Among many the data tell them apart, and this would only lend weight to migrations.
+_UNFITTING = (0.01, 0.1, 0.4, 0.7, 1.0)  # by the number of migrations
+_ENOUGH_FREEDOM = 100
 
 _MOST_MIGRATIONS = 40
 _LEAST_ROOM = 6
@@ -28,7 +30,9 @@ def prior_for(best: Design, corrections: np.ndarray, error: float, odds: float) 
 
 
 def prior_of(graphs: np.ndarray, mean: float, longest: float, corrections: np.ndarray) -> Prior:
-    unfitting = np.take(_UNFITTING, range(len(graphs)), mode="clip")
+    freedom = math.comb(len(corrections) - 2, 2)  # what a tree leaves of the covariance
+    least = min(freedom / _ENOUGH_FREEDOM, 1) ** 2
+    unfitting = np.take(_UNFITTING, range(len(graphs)), mode="clip").clip(least)
     return Prior(graphs, float(mean), float(longest), corrections, unfitting)
 
 

@@ -50,6 +50,7 @@ class Posterior:
 
     def log_prior(self, m, drifts, excess):
         n, chance = len(self.covariance), CHANCE_OF_UNFITTING[min(m, 4)]
+        chance = max(chance, min((n - 2) * (n - 3) / 200, 1) ** 2)
         if m > self.most or excess < 0:
             return -math.inf
         graph = sum(math.log(self.odds * 2 * (k + 1) / (2 * n - 2 + 3 * k) ** 2) for k in range(m))
