@@ -22,6 +22,7 @@ _LEVEL, _FITS = 0.01, 0.05
 _FEW_BLOCKS = 20
 _MANY_MIGRATIONS = 3
 _CLEAR_LEAD = 10  # in AIC
+_BEYOND_DOUBT = 0.99
 _TRIED = 5  # draws with one more migration than the summary graph
 _LINKED, _FEW_STRETCHES = 1.5, 30
 
@@ -158,12 +159,14 @@ def _unexplained(answers: Answers, noise: LearntNoise, checks: dict[str, Any]) -
     entries = noise.likelihood.entries
     factor = np.median([sample.noise_factor for sample in answers.samples])
     excess = max(np.mean(_squares(answers.samples, entries)) - entries, 0.0)
-    sure = {
-        event_tag(k): answers.signals.size(next(iter(event.alternatives)))
-        for k, event in enumerate(answers.events)
-        if event.probability > SURE
-    }
-    small = [tag for tag, size in sure.items() if size < excess]
+    sure = {event_tag(k): e for k, e in enumerate(answers.events) if e.probability > SURE}
+    # A signal ignores that another tree may take up much of it, which the probability does not.
+    small = [
+        tag
+        for tag, event in sure.items()
+        if event.whole < _BEYOND_DOUBT
+        or answers.signals.size(next(iter(event.alternatives))) < excess
+    ]
     worst = checks["worst_populations"][:3]
     text = "Some of the history is unexplained"
     if checks["p_value"] is not None:
@@ -178,12 +181,10 @@ def _unexplained(answers: Answers, noise: LearntNoise, checks: dict[str, Any]) -
     )
     if small:
         stand = [tag for tag in sure if tag not in small]
-        text += (
-            f" What is left is larger than the signal of {joined(small)}, and could change "
-            f"{'its' if len(small) == 1 else 'their'} ends."
-        ) + f" {joined(stand)} stand{'s' * (len(stand) == 1)} clear of it." * bool(stand)
+        text += f" What is left is enough to move or undo {joined(small)}."
+        text += f" {joined(stand)} stand{'s' * (len(stand) == 1)} clear of it." * bool(stand)
     elif sure:
-        text += " Each sure event is a larger signal than all that is left, so they stand."
+        text += " Each sure event is a larger signal than all that is left, and stands."
     remedy = (
         "Report the misfit beside the claims, and do not say that there was no other gene flow."
     )

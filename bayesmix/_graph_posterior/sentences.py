@@ -7,7 +7,7 @@ import numpy as np
 from bayesmix._support.words import joined, listed
 from bayesmix._values.claims import SURE, Claims, Event, Group, Migration
 
-_MOST_CHOICES = 3
+_MOST_CHOICES, _LEAST_NAMED = 3, 0.05
 _FEW = 5  # populations that can all be named
 
 
@@ -80,12 +80,8 @@ class Wording:
             return f"a lineage related to {listed(self._names(clade))}"
         if clade and not _union(needed) & target and (is_close or len(needed) > _MOST_CHOICES):
             return f"within the clade of {listed(self._names(clade))}"
-        choices = [
-            f"{self._relation(source, target)} ({donors[source]:.2f})"
-            for source in needed[:_MOST_CHOICES]
-        ]
-        rest = ["elsewhere"] * (len(needed) > _MOST_CHOICES)
-        return f"a lineage that split off {joined([*choices, *rest], 'or')}"
+        choices = _choices(donors, enough, lambda group: self._relation(group, target), "elsewhere")
+        return f"a lineage that split off {choices}"
 
     def _relation(self, source: Group, target: Group) -> str:
         names = listed(self._names(source))
@@ -95,9 +91,8 @@ class Wording:
         recipients = event.shares(lambda each: each.target)
         one, other, forth, back = _sides(event.alternatives)
         if forth + back <= enough or not one:
-            choices = [f"{self._recipient(g)} ({p:.2f})" for g, p in recipients.items()]
-            rest = ["another population"] * (len(choices) > _MOST_CHOICES)
-            return f"There {was} gene flow into {joined([*choices[:_MOST_CHOICES], *rest], 'or')}."
+            choices = _choices(recipients, enough, self._recipient, "another population")
+            return f"There {was} gene flow into {choices}."
         if back > forth:
             one, other, forth = other, one, back
         source, target = self._side(one), self._side(other)
@@ -122,6 +117,16 @@ class Wording:
         if len(names) == 1:
             return names[0]
         return f"the {'clade' if group in self._clades else 'group'} of {listed(names)}"
+
+
+def _choices(
+    chances: Mapping[Group, float], enough: float, name: Callable[[Group], str], rest: str
+) -> str:
+    """The likeliest few with their probabilities, and the ``rest`` unless those are enough."""
+    first, *others = chances
+    shown = [first, *(group for group in others if chances[group] >= _LEAST_NAMED)][:_MOST_CHOICES]
+    words = [f"{name(group)} ({chances[group]:.2f})" for group in shown]
+    return joined(words + [rest] * (sum(chances[group] for group in shown) <= enough), "or")
 
 
 def _sides(alternatives: Mapping[Migration, float]) -> tuple[Group, Group, float, float]:

@@ -229,10 +229,14 @@ def probabilities(chains: Sequence[Sequence[Claims]]) -> Mapping[Claim, list[flo
 
 
 class Event(NamedTuple):
-    """``drawn`` has, for each graph that has the event, the admixture that stands for it there."""
+    """``drawn`` has, for each graph that has an alternative, the admixture that stands for it.
+
+    ``whole`` is the event's probability with the rare versions that are not among those.
+    """
 
     drawn: dict[int, Admixture]
     draws: int
+    whole: float = 1.0
 
     @property
     def probability(self) -> float:
@@ -280,7 +284,7 @@ def events_of(draws: Sequence[Claims], signal: Callable[[Migration], np.ndarray]
             free[k, places] = False
             if len(drawn) < CREDIBLE * whole:
                 drawn |= {place: found[names[k]][place] for place in places.tolist()}
-        events.append(Event(drawn, count))
+        events.append(Event(drawn, count, whole / count))
     likely = (event for event in events if event.probability >= _LEAST_EVENT)
     return sorted(likely, key=lambda event: -event.probability)
 
