@@ -37,6 +37,8 @@ for each in (found, sceptic):
     assert set(each.admixed.query("probability > 0.8").index) == {"Delta", "Lake"}
 into_lake = found.migrations[found.migrations.target == ("Lake",)].probability
 assert found.probability(from_the_coastal_side) > max(into_lake.max(), 0.8)
+[lake] = found.events[found.events.sentence.str.startswith("Lake has")].itertuples()
+assert lake.probability > 0.9 > into_lake.max() and "Coast" in lake.sentence
 """,
 }
 
