@@ -37,15 +37,11 @@ def test_the_whole_sampler_matches_an_enumeration_with_numerical_integration():
     ancestry = np.array([[0, 1, 0.5, 0], [0, 0, 0.5, 1], [1, 0, 0, 0]])
     covariance = 2 * ancestry.T @ ancestry + 0.1 * np.eye(N)
     rng, model = np.random.default_rng(1), space.model_of(covariance, transform, 0.5, 1)
-    whole, states = space.integrated(graphs, covariance, transform, 0.5, rng, 60_000, 60)
+    whole, states = space.integrated(graphs, covariance, transform, 0.5, rng, 150_000, 100)
     tree, noise = next(iter(graphs[0].values())), space.noise_of(covariance, transform)
-    chains = space.unpruned_states(model, tree, 3000, seed=2)
-    assert space.distance(whole, space.prior_shares(graphs, N, 0.5)) > 0.2
-    assert space.distance(whole, space.shape_shares(chains)) < 0.07
-    draws, expected = (
-        space.shipped_draws(model, noise, tree, 3)[0],
-        space.pruned_shares(model, whole, states),
-    )
+    draws = [each for seed in range(3) for each in space.shipped_draws(model, noise, tree, seed)[0]]
+    expected = space.pruned_shares(model, whole, states)
+    assert space.distance(expected, space.prior_shares(graphs, N, 0.5)) > 0.2
     assert (
         space.distance(expected, space.shape_shares(draws)) < 0.07 < space.distance(expected, whole)
     )

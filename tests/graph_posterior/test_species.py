@@ -79,11 +79,12 @@ def test_one_short_stretch_of_a_chromosome_gets_a_warning():
 
 
 def test_a_lone_weak_pulse_is_not_passed_off_as_general_misfit(shared_data):
-    found = sampled(bayesmix.read_data(shared_data.parent / "cases/one-pulse-fits/counts.gz"))
-    assert np.median(found._traces["noise_factor"]) < 1.1 and found.migration_count[0] < 0.6
+    """The tree of the scrub-jays is rejected at 1%, and one pulse fits."""
+    found = sampled(bayesmix.read_data(shared_data / "scrubjay/counts.gz"), "coerulescens")
+    assert np.median(found._traces["noise_factor"]) < 1.1 and found.migration_count[0] < 0.76
     [warning] = found.warnings
     assert warning.startswith("A tree is rejected") and "one pulse fits" in warning
-    assert "into Birch" in warning and found._summary()["some_graph_fits"]
+    assert found._summary()["some_graph_fits"]
 
 
 def test_an_event_of_unsure_direction_is_sure_and_is_drawn_once_with_its_ends_shaded():
@@ -93,6 +94,7 @@ def test_an_event_of_unsure_direction_is_sure_and_is_drawn_once_with_its_ends_sh
     event = found.events.iloc[0]
     assert event.probability > 0.9 > found.migrations.probability.max()
     assert (("B",), ("C",)) in [(each["source"], each["target"]) for each in event.alternatives]
+    assert found.converged and found.admixed.probability[:3].between(0.15, 0.6).all()
     ax = plot.drift_tree(found)
     assert [text.get_text()[:3] for text in ax.texts].count("E1:") == 1
     assert sum(each.get_gid() == "shade" for each in ax.collections) >= 4

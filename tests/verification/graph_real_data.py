@@ -7,7 +7,7 @@ if two runs that both call themselves converged differ by more than 0.2 in any p
 what their own chains may.
 
 halves: the blocks are split at random into two halves, five times. Each half is run at an effort
-of 0.1, whether it converges or not. It fails if, over all data sets, more than 5% of the claims
+of 0.03, whether it converges or not. It fails if, over all data sets, more than 5% of the claims
 that one half puts above 0.9 are below 0.1 in the other. The clade of all but the outgroup is given,
 and does not count. An event is contradicted if its alternatives together are below 0.1.
 
@@ -97,7 +97,7 @@ def halves(name, folder):
         for k, blocks in enumerate(np.array_split(order, 2)):
             half = replace(data, _moments=data._moments.resample(np.sort(blocks)), _snps=None)
             runs.append(
-                kept(folder / f"{name}-half-{split}-{k}.json", said, half, options, 0.1, split)
+                kept(folder / f"{name}-half-{split}-{k}.json", said, half, options, 0.03, split)
             )
         for first, second in (runs, runs[::-1]):
             claims = [[x] for x, p in first["claims"].items() if p > 0.9 and "count" not in x]
