@@ -38,6 +38,7 @@ _MOST_AXES = 160
 _NEGLIGIBLE = 0.05  # of an axis, in ln variance, as are the tolerances below
 _CHANCE = 0.2  # so small a departure from 1 is put down to chance
 _DECISIVE, _SHORT, _QUIETER, _NOISIER = 0.1, 0.2, 0.25, 0.45
+_MANY_POPULATIONS, _MOST_LEEWAY = 20, 2.5
 _NOTABLE, _NEAR_ZERO = 7.0, 25.0  # in z²
 _PROBES, _SHORTLIST, _AT_ONCE, _TURNS, _FOLDS = 48, 12, 8, 4, 10
 _LEAST_NEW = 1e-4  # the share of a squared score that must lie outside the subspace
@@ -130,10 +131,16 @@ class LearntNoise:
             level / independent,
         )
 
+    @property
+    def leeway(self) -> float:
+        """A factor on the lesser tolerances. Many populations have so many directions that mild
+        departures would fill the subspace, and each axis slows every step."""
+        return float(np.clip(len(self.covariance) / _MANY_POPULATIONS, 1, _MOST_LEEWAY))
+
     @cached_property
     def likelihood(self) -> Likelihood:
         whole = self._plus(self.bends, np.ones(len(self.bends)))
-        kept = np.abs(np.log(whole.variances)) > _NEGLIGIBLE
+        kept = np.abs(np.log(whole.variances)) > _NEGLIGIBLE * self.leeway
         return likelihood_of(self.covariance, self.metric, whole.axes[kept], whole.variances[kept])
 
     def learnt_from(self, graphs: Iterable[State]) -> "LearntNoise":
@@ -164,7 +171,7 @@ class LearntNoise:
             slopes, scores = (part[found.above == _DECISIVE] for part in found[:2])
             for _ in range(min(len(slopes), _AT_ONCE)):
                 gaps = noise._gaps(slopes, scores, hidden).clip(-_NOISIER, _NOISIER)
-                if abs(gaps[k := np.abs(gaps).argmax()]) < _NEGLIGIBLE:
+                if abs(gaps[k := np.abs(gaps).argmax()]) < _NEGLIGIBLE * self.leeway:
                     break
                 rows.append(slopes[k])
                 steps.append(np.expm1(gaps[k]) / (slopes[k] @ scores[k]))
@@ -296,7 +303,9 @@ class _Tangent:
         is_weight = np.arange(count) < self._weights
         z2 = np.minimum(model, model**2 / (blocks + 1e-100))
         kept = (model > 1) & (is_weight | (z2 < _NEAR_ZERO))
-        above, below = np.where(is_weight, [[_DECISIVE], [_QUIETER]], [[_SHORT], [np.inf]])
+        above, below = np.where(
+            is_weight, [[_DECISIVE], [_QUIETER]], [[_SHORT * self._noise.leeway], [np.inf]]
+        )
         return _Directions(slopes[kept], scores[kept], above[kept], below[kept])
 
     def _new_edges(self) -> _Directions:
@@ -318,7 +327,7 @@ class _Tangent:
         model, blocks = (slopes * scores).sum(1), ((scores @ noise.errors.T) ** 2).sum(1)
         pull = (scores @ self._residual) ** 2
         kept = model > 1e-9 * (whole**2).sum(1)
-        noisier = _NOISIER * max(np.sqrt(200 / len(noise.errors)), 1)
+        noisier = _NOISIER * max(np.sqrt(200 / len(noise.errors)), noise.leeway)
         above = np.where(pull > _NOTABLE * model, _DECISIVE, noisier)
         below = np.where(pull > _NOTABLE * blocks, _QUIETER, np.inf)
         return _Directions(slopes[kept], scores[kept], above[kept], below[kept])

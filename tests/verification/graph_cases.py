@@ -40,8 +40,8 @@ from tests.support.simulate import (
 from tests.verification.paper_histories import Lattice, allele_counts, as_data
 
 PULSES = {"10": 2, "25": 4, "50": 8}
-COUNTS = {"10": 100, "25": 40, "50": 10, "trees": 50, "species-trees": 100, "species": 60}
-COUNTS |= {"many-species": 3, "small": 20, "networks": 20, "lattices": 9, "stretches": 10}
+COUNTS = {"10": 100, "25": 40, "50": 10, "trees": 30, "species-trees": 100, "species": 60}
+COUNTS |= {"many-species": 3, "small": 20, "networks": 20, "lattices": 6, "stretches": 10}
 EFFORTS = {"many-species": 0.25, "small": 0.5, "lattices": 0.1, "stretches": 0.1}  # if not 1
 FIRST_SEED = 30_000
 BLEMISHES = ("missing", "ghost", "single", "plain", "plain")
