@@ -18,6 +18,7 @@ from bayesmix._plots import files as _files
 from bayesmix._plots import heat_map as _heat_map
 from bayesmix._plots import layered as _layered
 from bayesmix._plots import lettering as _lettering
+from bayesmix._plots import pca as _pca
 from bayesmix._plots import scores as _scores
 from bayesmix._plots import subjects as _subjects
 from bayesmix._plots import weights as _weights
@@ -39,6 +40,7 @@ __all__ = [
     "layered_graph",
     "migration_choice",
     "migration_map",
+    "pca",
     "residuals",
     "save",
     "weights",
@@ -218,6 +220,27 @@ def f_branch(
         raise _errors.InputError("f-branch needs a tree. Give one to trios as graph.")
     _errors.warn(_lettering.font_warnings(result._branches.tree.populations))
     return _f_branch.draw_f_branch(_target(ax), result._branches, marks)
+
+
+def pca(result: Any, *, components: tuple[int, int] = (1, 2), ax: "Axes | None" = None) -> "Axes":
+    """The individuals on two principal components. Those with a finding are ringed and named.
+
+    Parameters
+    ----------
+    result : Samples or Analysis
+    components
+        Which two, from 1 to 4.
+    ax
+    """
+    found = result.samples if hasattr(result, "graph_posterior") else result
+    if found is None:
+        raise _errors.InputError("These data have no individuals. Read the genotypes.")
+    if not hasattr(found, "_survey"):
+        raise TypeError(f"pca draws the result of samples or run, not {type(result).__name__}.")
+    if len(components) != 2 or not set(components) <= {1, 2, 3, 4}:
+        raise _errors.InputError(f"components must be two of 1 to 4, not {components!r}.")
+    _errors.warn(_pca.pca_warnings(found._survey))
+    return _pca.draw_pca(_target(ax), found._survey, components)
 
 
 def save(ax: "Axes", path: StrPath) -> None:

@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING
 from bayesmix._analysis.request import Request
 from bayesmix._analysis.work import Work
 from bayesmix._graph_posterior.options import Options
+from bayesmix._individuals.carriers import carriers_of
 from bayesmix._search.api import search_graphs
 from bayesmix._support.errors import InputError
+from bayesmix._values.claims import SURE
 from bayesmix._values.data import Data
 from bayesmix._values.findings import BEST_GRAPH, findings_from
 
@@ -71,6 +73,15 @@ def sample_graphs_for(work: Work, request: Request) -> None:
     )
     another = findings_from(_another_number(found, len(fit.graph.migrations)), BEST_GRAPH)
     work.add([*found.findings, *another], graph_posterior=found)
+    _check_carriers(work, found)
+
+
+def _check_carriers(work: Work, found: "GraphPosterior") -> None:
+    if (samples := work.analysis.samples) is not None:
+        sure = (row for row in found._event_rows if row["probability"] > SURE)
+        carriers = {row["label"]: carriers_of(samples._survey, row) for row in sure}
+        few = (each.finding(label) for label, each in carriers.items() if each.verdict == "few")
+        work.add(few, _carriers=carriers)
 
 
 def _why_not(data: Data) -> str | None:

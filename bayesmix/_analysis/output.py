@@ -7,6 +7,7 @@ from typing import Any
 
 from bayesmix._analysis.parts import Parts
 from bayesmix._analysis.replicates import FINISHED
+from bayesmix._analysis.samples import PAIRS, TABLE
 from bayesmix._analysis.summary import finding_entries, summarise
 from bayesmix._graph_files.api import write_graph
 from bayesmix._graph_files.qpgraph import can_hold
@@ -22,12 +23,14 @@ Summary = dict[str, Any]
 RECORD = "summary.json"
 REPORT = "report.html"
 _STEM = "treemix"
+# In a folder of their own, since a population map beside the results is often samples.tsv.
+_SAMPLES = "individuals"
 _GRAPHS = ("graph.tsv", "graph.nwk", "graph.dot", "graph.admixtools.tsv")
 _QPGRAPH = "graph.qpgraph"
 _TABLES = ("migrations", "drifts", "ancestry")
 _FIGURES = (
     *("graph", "layered_graph", "residuals", "weights", "comparison", "migration_choice"),
-    *("summary_graph", "f_branch", "migration_map", "chain_agreement"),
+    *("summary_graph", "f_branch", "migration_map", "chain_agreement", "pca"),
 )
 _EVENT_COLUMNS = (
     "event",
@@ -37,6 +40,7 @@ _EVENT_COLUMNS = (
     "recipients",
     "disagreement",
     "converged",
+    "carriers",
 )
 _UNFINISHED = Finding(
     "unfinished", "serious", "This run did not finish, so some of its results are missing."
@@ -50,6 +54,7 @@ _PATTERNS = (
     *("by_migrations/m[0-9]*.tsv", "candidates/[0-9]*.tsv", "candidates/[0-9]*.nc"),
     *("graph_draws.tsv.gz", "probabilities.tsv", "summary_graph.tsv", "summary_posterior.nc"),
     *("events.tsv", "summary_tree.nwk", "posterior.nc", "support.nwk", FINISHED, REPORT),
+    *(f"{_SAMPLES}/{name}" for name in (TABLE, PAIRS)),
 )
 
 
@@ -109,6 +114,8 @@ def _write_treemix(parts: Parts, summary: Summary, folder: Path) -> None:
 def _write_tables(parts: Parts, summary: Summary, folder: Path) -> None:
     for name in filter(summary.get, _TABLES):
         write_table(summary[name], folder / f"{name}.tsv")
+    if parts.samples is not None:
+        parts.samples._write_tables(folder / _SAMPLES)
 
 
 def _write_support(parts: Parts, summary: Summary, folder: Path) -> None:
@@ -155,6 +162,10 @@ def _event_cells(row: Summary) -> Summary:
         for each in row["recipients"]
     )
     lists = {"alternatives": "; ".join(alternatives), "recipients": "; ".join(recipients)}
+    carriers = row.get("carriers", {"verdict": "", "samples": ()})
+    lists["carriers"] = ": ".join(
+        filter(None, [carriers["verdict"], ",".join(carriers["samples"])])
+    )
     return row | lists | {"event": row["label"]}
 
 
@@ -178,6 +189,7 @@ def _write_figures(parts: Parts, summary: Summary, folder: Path) -> None:
         choice=parts.choice,
         support=parts.support,
         over_graphs=parts.graph_posterior,
+        survey=parts.samples._survey if parts.samples else None,
     )
 
 

@@ -38,6 +38,8 @@ class Analysis(Parts):
         The probability of each claim, over all graphs.
     summary_posterior : Posterior or None
         That of its summary graph, ``graph_posterior.fit``.
+    samples : Samples or None
+        The checks of the individuals, if the data have any.
     seed : int
     findings : tuple of Finding
         What needs care, from the data and from every step, the worst first.

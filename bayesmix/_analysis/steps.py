@@ -9,6 +9,7 @@ from bayesmix._analysis.parts import named_candidates
 from bayesmix._analysis.replicates import UNFINISHED, store_of, support_for
 from bayesmix._analysis.request import Request
 from bayesmix._analysis.result import Analysis
+from bayesmix._analysis.samples import check_samples, why_not
 from bayesmix._analysis.work import Work, check_unfinished, keeping
 from bayesmix._blocks.doubts import causes
 from bayesmix._checks.summary import summarise_checks
@@ -50,6 +51,7 @@ def analyse(data: Data, request: Request) -> Analysis:
     search, analysis = _search(data, request, _seed(data, request))
     candidates = named_candidates(search.candidates[: request.candidates])
     with keeping(analysis, request.output) as work:
+        _check_individuals(work, data)
         _check(work, search.best)
         _compare(work, data, candidates)
         # The bootstrap precedes the sampling, which a resumed run then need not do twice.
@@ -129,6 +131,12 @@ def _kept_graph(data: Data, request: Request, seed: int, wanted: int | None) -> 
             "asked for or chosen. It was fitted as it is."
         )
     return Search((fit,), (fit,), 1, 1, seed, tuple(warnings), request.settings)
+
+
+def _check_individuals(work: Work, data: Data) -> None:
+    if why_not(data) is None:
+        found = check_samples(data)
+        work.add(found.findings, samples=found)
 
 
 def _check(work: Work, fit: Fit) -> None:

@@ -78,12 +78,17 @@ def _optional_entries(parts: Parts) -> dict[str, Any]:
         entries["pruned"] = {"populations": pruning.populations, "migrations": pruning.migrations}
     if parts.comparison is not None:
         entries["comparison"] = parts.comparison._summary(parts.posteriors.values())
+    if parts.samples is not None:
+        entries["samples"] = parts.samples._summary()
     if parts.choice is not None:
         entries["choice"] = parts.choice._summary()
     if (found := parts.graph_posterior) is not None:
         entries["graph_posterior"] = found._summary()
         conditional = _graph_entry(found.fit, parts.summary_posterior)
         entries["graph_posterior"]["summary_graph"]["conditional"] = conditional
+        for row in entries["graph_posterior"]["events"]:
+            if row["label"] in parts._carriers:
+                row["carriers"] = parts._carriers[row["label"]].entry()
         if parts.support is not None:
             for row, event in zip(
                 entries["graph_posterior"]["events"], found._answers.events, strict=True

@@ -131,6 +131,7 @@ def read_data(
         drop_chromosomes=drop_chromosomes,
         transversions=transversions,
         jobs=jobs,
+        individuals=True,
     )
     with showing_progress(progress):
         data = load_data(source, options)

@@ -29,7 +29,8 @@ class Options:
     merged into groups. ``short_block`` keeps the last block though it is not full. ``narrowed``
     picks the populations that a command needs from those that ``keep`` and ``drop`` leave.
     ``mend_gaps`` sets aside the SNPs whose gaps would bias f2. ``for_counts`` is the default
-    correction of an input that has neither individuals nor pools.
+    correction of an input that has neither individuals nor pools. ``individuals`` puts some of
+    their SNPs aside, to check them.
     """
 
     populations: StrPath | Mapping[Any, Any] | None = None
@@ -53,6 +54,7 @@ class Options:
     max_sums: int = 0
     short_block: bool = False
     mend_gaps: bool = True
+    individuals: bool = False
     for_counts: str = "per-snp"
     narrowed: Callable[[tuple[str, ...]], Sequence[str]] | None = None
 

@@ -12,6 +12,7 @@ from bayesmix._blocks.depths import Depths
 from bayesmix._blocks.matrices import read_heterozygosities, read_pool_sizes
 from bayesmix._blocks.options import Options
 from bayesmix._blocks.ploidy import find_ploidy, halved
+from bayesmix._genotypes.kept import Kept
 from bayesmix._genotypes.source import (
     Chunk,
     Counting,
@@ -104,9 +105,9 @@ class Reading:
         except WrongPloidyError:
             return work(self._with_ploidy(whole=True))
 
-    def chunks(self, description: str, log: Log) -> Iterator[Chunk]:
-        """The chosen populations at the chosen SNPs."""
-        chunks = (self._chosen(chunk, log) for chunk in self._added(description, log))
+    def chunks(self, description: str, log: Log, kept: Kept | None = None) -> Iterator[Chunk]:
+        """The chosen populations at the chosen SNPs. Single samples go to ``kept`` on the way."""
+        chunks = (self._chosen(chunk, log) for chunk in self._added(description, log, kept))
         yield from rechunked(chunks, _chunk_rows(len(self.names)))
         if self.checked and self._is_shallow(log) != self.by_reads:
             raise WrongUseError
@@ -124,15 +125,20 @@ class Reading:
         found = Counter(population for population, _ in self.ploidy.haploid | log.haploid)
         return {name: found[name] for name in self.names if found[name]}
 
-    def _added(self, description: str, log: Log) -> Iterator[Chunk]:
+    def _added(self, description: str, log: Log, kept: Kept | None) -> Iterator[Chunk]:
         if not self.by_reads:
-            return self._staged(description, log, Counting(ploidy=self.ploidy))
+            yield from self._staged(description, log, Counting(ploidy=self.ploidy, kept=kept))
+            return
         from bayesmix._blocks.reads import batches, whole_counts
 
         if self.drawn:
-            return whole_counts(self.individuals(description, log))
+            yield from whole_counts(self.individuals(description, log))
+            return
         chunks = self._staged(description, log, Counting(apart=True, reads=True))
-        return (batch.added() for batch in batches(chunks, log))
+        for batch in batches(chunks, log):
+            if kept is not None:
+                batch.keep(kept)
+            yield batch.added()
 
     def _staged(self, description: str, log: Log, counting: Counting) -> Iterator[Chunk]:
         log.counting = counting

@@ -7,7 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesmix._blocks import weighing
+from bayesmix._genotypes.kept import Cells, Columns, Kept
 from bayesmix._genotypes.source import Chunk, Log, SampleId, Sites, rechunked
+from bayesmix._values.panel import packed
 
 _CELLS_AT_ONCE = 2**20
 # The samples' traits are learnt from all of the first SNPs, and then from one in a few.
@@ -63,14 +65,33 @@ class Batch(NamedTuple):
         return whole._replace(between=between, weights=weights)
 
     def individuals(self) -> Individuals:
-        cells = np.empty((3, *self.chunk.totals.shape), np.float32)
-        weighing.fill_individuals(*self.cells, self.traits, self.halves, cells)
-        values, weights, alleles = cells
-        values[alleles == 0] = np.nan
+        values, weights, alleles, _ = self._filled(slice(None))
         told = 0 if self.chunk.depths is None else self.chunk.depths
         depths = np.where(told > 0, told, np.float32("nan")).astype(np.float32)
         depths[alleles == 0] = 0
         return Individuals(values, weights, alleles, depths, self.chunk.sites, self.chunk.samples)
+
+    def keep(self, kept: Kept) -> None:
+        def take(rows: np.ndarray) -> Cells:
+            values, _, _, mixed = self._filled(rows)
+            depths = (
+                np.empty((len(self.chunk.totals), 0))
+                if self.chunk.depths is None
+                else self.chunk.depths
+            )
+            return packed(values), packed(mixed), depths[rows]
+
+        samples = self.chunk.samples
+        kept.add(Columns("", samples, tuple(name for _, name in samples)), len(self.cells[0]), take)
+
+    def _filled(self, rows: slice | np.ndarray) -> np.ndarray:
+        reference, called, evidence = (part[rows] for part in self.cells[:3])
+        cells = np.empty((4, *called.shape), np.float32)
+        weighing.fill_individuals(
+            reference, called, evidence, self.cells[3], self.traits, self.halves, cells
+        )
+        cells[0, cells[2] == 0] = np.nan
+        return cells
 
 
 def batches(

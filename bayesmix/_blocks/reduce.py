@@ -16,6 +16,7 @@ from bayesmix._blocks.options import Options
 from bayesmix._blocks.reading import Reading
 from bayesmix._blocks.tally import Tally
 from bayesmix._blocks.terms import Runs, Terms
+from bayesmix._genotypes.kept import Kept
 from bayesmix._genotypes.source import Log
 from bayesmix._support.errors import InputError
 from bayesmix._values.account import Account
@@ -26,13 +27,15 @@ from bayesmix._values.moments import Blocks, Moments
 class Pass:
     """One pass over a reading. Its totals are complete once the last chunk has been tallied."""
 
-    def __init__(self, reading: Reading, sample: SnpSample | None = None) -> None:
-        self.sample = sample
+    def __init__(
+        self, reading: Reading, sample: SnpSample | None = None, kept: Kept | None = None
+    ) -> None:
+        self.sample, self.kept = sample, kept
         self.reading, self.tally, self.log = reading, Tally(reading), Log()
         self.source, self.names, self.options = reading.source, reading.names, reading.options
 
     def terms(self, description: str) -> Iterator[Terms]:
-        for chunk in self.reading.chunks(description, self.log):
+        for chunk in self.reading.chunks(description, self.log, self.kept):
             cells = self.tally.add(chunk)
             if self.sample is not None:
                 self.sample.add(cells)
@@ -91,7 +94,12 @@ def reduce_reading(reading: Reading) -> Data:
     """The data on all their SNPs or, where the gaps in those would bias f2, on a sound set."""
     names, options = reading.names, reading.options
     sample = None if reading.source.microsatellites else SnpSample(len(names))
-    data = _reduced(Pass(reading, sample if options.mend_gaps else None))
+    kept = Kept() if options.individuals and reading.source.individuals else None
+    first = Pass(reading, sample if options.mend_gaps else None, kept)
+    data = _reduced(first)
+    if kept is not None:
+        haploid = reading.ploidy.haploid | first.log.haploid
+        data = replace(data, _panel=kept.panel(names, haploid, reading.by_reads))
     assert data._snps is not None and data._account is not None
     if sample is None or data._snps.complete or not options.mend_gaps:
         return data
@@ -105,7 +113,8 @@ def reduce_reading(reading: Reading) -> Data:
         # Those SNPs may leave a pair with none to share, or too few blocks.
         with suppress(InputError):
             sound = _reduced(Pass(replace(reading, required=required)))
-            return doubts.with_gaps(replace(sound, _snps=data._snps), verdict, mended=True)
+            sound = replace(sound, _snps=data._snps, _panel=data._panel)
+            return doubts.with_gaps(sound, verdict, mended=True)
     return doubts.with_gaps(data, verdict, mended=False)
 
 

@@ -195,9 +195,10 @@ def fill_individuals(
     halves: np.ndarray,
     cells: np.ndarray,
 ) -> None:
-    """Fills ``cells`` with each one's value, weight and alleles."""
+    """Fills ``cells`` with each one's value, weight, alleles and heterozygosity."""
     for row in range(len(evidence)):
         for k in range(len(traits)):
-            cells[0, row, k], cells[1, row, k], cells[2, row, k], _, _ = _individual(
+            cells[0, row, k], cells[1, row, k], cells[2, row, k], unlike, pairs = _individual(
                 evidence[row, k], reference[row, k], called[row, k], table, k, traits, halves
             )
+            cells[3, row, k] = 2 * unlike / pairs if pairs > 0 else np.nan

@@ -1,6 +1,7 @@
 """``bayesmix run`` and ``bayesmix search``."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache, partial
 from typing import TYPE_CHECKING, Any
 
@@ -60,6 +61,7 @@ def _analyse(
         options |= {name: value for name, value in defaults.items() if options[name] is None}
     # The request is made, and so checked, as soon as the names have been read.
     request_for = cache(partial(_request, graph=graph, **options))
+    reading = replace(reading, individuals=True)
     data = load_data(inputs, reading, lambda names: check_resources(request_for(names)))
     data = packaged.named_as_example(data) if example else data
     print_lines(str(data))

@@ -13,6 +13,7 @@ from bayesmix._version import __version__
 _MODULES = {
     "run": "analyse",
     "search": "analyse",
+    "samples": "samples",
     "compare": "compare",
     "trios": "trios",
     "qpadm": "mixtures",

@@ -8,6 +8,7 @@ from itertools import compress
 import numpy as np
 
 from bayesmix._genotypes.choices import Choices
+from bayesmix._genotypes.kept import Cells, Columns
 from bayesmix._genotypes.population_map import (
     Assignment,
     Individual,
@@ -42,6 +43,7 @@ class Members:
 
     def __init__(
         self,
+        file: str,
         individuals: Sequence[Individual],
         labels: Sequence[str | None],
         names: Sequence[str],
@@ -62,6 +64,12 @@ class Members:
         self._ids = tuple((names[groups[k]], _full_name(individuals[k])) for k in self.samples)
         self._haploid = np.array([sample in counting.ploidy.haploid for sample in self._ids])
         self._absent = np.array([sample in counting.ploidy.absent for sample in self._ids])
+        times = Counter(individual.name for individual in individuals)
+        short = (individuals[k].name for k in self.samples)
+        shown = (
+            x if times[x] == 1 else full for x, (_, full) in zip(short, self._ids, strict=True)
+        )
+        self._columns = Columns(file, self._ids, tuple(shown))
 
     def chunk(self, reference: np.ndarray, called: np.ndarray, sites: Sites) -> Chunk:
         """From each sample's number of reference alleles and of all alleles, SNPs by samples.
@@ -82,7 +90,7 @@ class Members:
         """The same, with the ``depths`` and ``evidence`` if they have columns."""
         from bayesmix._genotypes.adding import count_depths
 
-        chunk = self.chunk(reference, called, sites)
+        chunk = self._added(reference, called, self.samples, sites, depths)
         if not depths.size:
             return chunk
         log.depths += count_depths(depths, called, self.samples, self._ends)
@@ -96,7 +104,12 @@ class Members:
         return self._added(reference, called, np.arange(len(self.samples)), sites)
 
     def _added(
-        self, reference: np.ndarray, called: np.ndarray, columns: np.ndarray, sites: Sites
+        self,
+        reference: np.ndarray,
+        called: np.ndarray,
+        columns: np.ndarray,
+        sites: Sites,
+        depths: np.ndarray | None = None,
     ) -> Chunk:
         from bayesmix._genotypes.adding import add_calls
 
@@ -114,6 +127,15 @@ class Members:
             surprises or (called[:, columns[self._absent]] > 1).any()
         ):
             raise WrongPloidyError
+
+        def take(rows: np.ndarray) -> Cells:
+            own = (_columns(x[rows], columns).astype(np.uint8, copy=False) for x in calls)
+            if depths is None or not depths.size:
+                return *own, np.empty((len(rows), 0), np.int16)
+            return *own, _columns(depths[rows], columns)
+
+        if self.counting.kept is not None:
+            self.counting.kept.add(self._columns, len(called), take)
         return Chunk(sums[0], sums[1], None, sites, sums[2], sums[3])
 
 
@@ -154,7 +176,7 @@ def genotype_source(
 
     def read_populations(columns: Sequence[int], log: Log) -> Iterator[Chunk]:
         chosen = [names[column] for column in columns]
-        for chunk in read(Members(individuals, labels, chosen, log.counting), log):
+        for chunk in read(Members(name, individuals, labels, chosen, log.counting), log):
             if len(log.with_reference) < len(chosen):
                 log.with_reference.update(_with_reference(chunk, chosen))
             yield chunk

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayesmix._genotypes.kept import Kept
 from bayesmix._support.errors import InputError
 from bayesmix._support.unpacking import PIECE
 
@@ -93,13 +94,14 @@ class Counting(NamedTuple):
     """How a pass wants genotypes counted.
 
     ``apart`` asks for a column for each sample. ``reads`` asks for each one's evidence too. A
-    ``glance`` usually stops after a few chunks.
+    ``glance`` usually stops after a few chunks. Calls that are added up also go to ``kept``.
     """
 
     apart: bool = False
     ploidy: Ploidy = Ploidy()
     reads: bool = False
     glance: bool = False
+    kept: Kept | None = None
 
     def parts(self, size: int, threads: Callable[[bool], int]) -> tuple[int, int]:
         """The bytes to parse at once, and the threads to do it on."""

@@ -7,7 +7,7 @@ import numpy as np
 from bayesmix._plots import style
 from bayesmix._plots.scene import Weight, summary_tag
 from bayesmix._report.tables import ENDS, Table, table
-from bayesmix._report.words import MISSING, Statement, Summary, p_equals
+from bayesmix._report.words import MISSING, Statement, Summary, Tone, p_equals
 from bayesmix._support.words import counted
 from bayesmix._values.claims import SURE
 from bayesmix._values.findings import BEST_GRAPH, Finding
@@ -51,7 +51,12 @@ def answer(summary: Summary) -> Iterator[Statement]:
     yield _count(found, len(sure))
     for row in sure + possible[:_MOST_POSSIBLE]:
         lead = f"{row['label']} ({chance(row['probability'], found['converged'])}):"
-        yield Statement(lead, row["sentence"], "good" if row in sure else "plain")
+        tone: Tone = "good" if row in sure else "plain"
+        if (carriers := row.get("carriers")) is None:
+            yield Statement(lead, row["sentence"], tone)
+        else:
+            text = f"{row['sentence']} {carriers['sentence']}"
+            yield Statement(lead, text, "care" if carriers["verdict"] == "few" else tone)
     yield _clades(found)
 
 

@@ -17,12 +17,14 @@ from bayesmix._compare.comparison import Comparison
 from bayesmix._compare.support import Support
 from bayesmix._fit.result import Fit
 from bayesmix._fstats.f_branch import Cell, FBranch
+from bayesmix._individuals.survey import Survey
 from bayesmix._plots.claims import draw_chain_agreement, draw_migration_map
 from bayesmix._plots.drift_tree import draw_drift_tree
 from bayesmix._plots.f_branch import draw_f_branch
 from bayesmix._plots.files import FORMATS, default_style, rendered, write_figure
 from bayesmix._plots.heat_map import draw_residuals
 from bayesmix._plots.layered import draw_layered
+from bayesmix._plots.pca import draw_pca
 from bayesmix._plots.scene import scene_of, summary_scene, summary_tag
 from bayesmix._plots.scores import draw_choice, draw_comparison
 from bayesmix._plots.skeleton import Skeleton
@@ -46,12 +48,15 @@ def write_report(
     choice: MigrationChoice | None = None,
     support: Support | None = None,
     over_graphs: "GraphPosterior | None" = None,
+    survey: Survey | None = None,
 ) -> None:
     """Write report.html and the figures into a scratch folder. The page needs no other file."""
     figures = {}
     with default_style():
         for name, ax in chain(
-            _claim_figures(over_graphs), _figures(fit, posterior, comparison, choice, support)
+            _claim_figures(over_graphs),
+            _figures(fit, posterior, comparison, choice, support),
+            [("pca", draw_pca(Figure, survey))] if survey else [],
         ):
             paths = {kind: write_figure(folder, name, ax, kind) for kind in FORMATS}
             figures[name] = _inline(paths["svg"].read_text("utf-8"), name)
@@ -145,6 +150,7 @@ def _tables(summary: Summary, fit: Fit) -> dict[str, tables.Table]:
         "drifts": tables.drift_table(summary),
         "ancestry": tables.ancestry_table(summary),
         "samples": tables.sample_table(summary),
+        "individuals": tables.individual_table(summary),
         "qpadm": diagnostics.qpadm_table(summary),
         "influence": diagnostics.influence_table(summary, fit),
         "sampler": diagnostics.sampler_table(summary),

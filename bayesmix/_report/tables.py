@@ -202,3 +202,17 @@ def _interval(row: Summary, lower: str, upper: str, form: str = "") -> str:
         return MISSING
     form = form or f".{decimals(row[upper])}f"
     return f"{number(row[lower], form)} to {number(row[upper], form)}"
+
+
+def individual_table(summary: Summary) -> Table:
+    return table(
+        "Individuals with a finding",
+        "Nobody was dropped or relabelled. individuals/samples.tsv has every individual.",
+        summary.get("samples", {}).get("flagged", ()),
+        {
+            "Sample": lambda row: row["sample"],
+            "Population": lambda row: row["population"],
+            "Nearest": lambda row: row["nearest"],
+            "Finding": lambda row: row["detail"],
+        },
+    )

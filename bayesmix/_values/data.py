@@ -10,6 +10,7 @@ from bayesmix._support.tables import html_card
 from bayesmix._values.account import Account, Sample
 from bayesmix._values.frequencies import Snps
 from bayesmix._values.moments import Blocks, Moments
+from bayesmix._values.panel import Panel
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,10 +38,11 @@ class Data:
     _snps: Snps | None = None
     # An f2 folder has FST in files of its own, which this reads for the named populations.
     _read_fst: Callable[[Sequence[str]], Blocks] | None = None
+    _panel: Panel | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        """A copy for another process, or for later, has no hold on the input."""
-        return self.__dict__ | {"_snps": None}
+        """A copy for another process, or for later, has no hold on the input or its individuals."""
+        return self.__dict__ | {"_snps": None, "_panel": None}
 
     @property
     def n_blocks(self) -> int:
@@ -135,6 +137,7 @@ class Data:
             populations=tuple(names),
             _moments=self._moments.subset(kept),
             _account=self._account and self._account.subset(kept, names),
+            _panel=None,
         )
 
     def _labelled(self, matrix: np.ndarray) -> "pd.DataFrame":

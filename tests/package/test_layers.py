@@ -13,6 +13,7 @@ ORDER = [
     "_values",
     "_genotypes",
     "_blocks",
+    "_individuals",
     "_graph_files",
     "_fstats",
     "_qpadm",

@@ -1,0 +1,1 @@
+"""Checks of single individuals: wrong labels, hybrids, duplicates, relatives and events."""

@@ -1,0 +1,175 @@
+"""Individuals that do not fit their population: wrong labels, hybrids and contaminated samples."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesmix._individuals import groups
+from bayesmix._individuals.blocks import Estimate, divided, ratio, spread, threshold
+from bayesmix._individuals.groups import Frequencies, Group
+from bayesmix._individuals.kinship import Likeness
+from bayesmix._values.panel import Panel, unpacked
+
+MISLABELLED, HYBRID, OUTLIER, CONTAMINATED = "mislabelled", "hybrid", "outlier", "contaminated"
+
+_LEAST_SHIFT, _WHOLE = 0.2, 0.75
+# The least shift times FST. Below it lie the clines within ordinary populations.
+_LEAST_MOVE = 0.006
+# A population's own spread counts as far as it passes this many errors of one shift.
+_BY_CHANCE = 1.3
+_ROUNDS = 12
+# From this FST, heterozygosity tells a hybrid from a member of a population in between.
+_TELLING_FST = 0.1
+_EXCESS, _EXCESS_SPREADS = 1.25, 5
+
+
+class Misfit(NamedTuple):
+    """The individual lies a ``share`` of the way from the population ``first`` to ``second``."""
+
+    finding: str
+    first: int
+    second: int
+    share: float
+
+
+class Assignment:
+    """Each population is judged by its ``references``, which lose the misfits round by round."""
+
+    def __init__(self, panel: Panel, references: np.ndarray) -> None:
+        self.panel, self.references = panel, references.copy()
+        count = len(panel.populations)
+        self.groups = [self._group(k) for k in range(count)]
+        self.frequencies = groups.stacked(self.groups)
+        self._z = threshold(len(panel.names) * (count - 1))
+        self._terms = np.full((2, len(panel.names), count), np.nan, np.float32)
+        self.misfits = self._settled()
+
+    @property
+    def nearest(self) -> np.ndarray:
+        """By f2. An individual that cannot be compared is left with its own population."""
+        gains = np.nan_to_num(2 * self._terms[0] - self._terms[1], nan=-np.inf)
+        nearest = np.where(gains.max(1) > 0, gains.argmax(1), self.panel.labels)
+        for i, misfit in self.misfits.items():
+            nearest[i] = misfit.second if misfit.finding == MISLABELLED else nearest[i]
+        return nearest
+
+    def of(self, population: int) -> Frequencies:
+        return Frequencies(*(part[population] for part in self.frequencies))
+
+    def rest(self, *populations: int) -> Frequencies:
+        return groups.pooled(self.frequencies, ~np.isin(range(len(self.groups)), populations))
+
+    def _group(self, population: int) -> Group:
+        members = np.flatnonzero(self.references & (self.panel.labels == population))
+        return Group(self.panel, members)
+
+    def _settled(self) -> dict[int, Misfit]:
+        """Only the worst leave in a round, since they make others look shifted too."""
+        everyone = range(len(self.groups))
+        found = {k: self._shifted(k) for k in everyone}
+        changed: list[int] = []
+        for _ in range(_ROUNDS):
+            worst = {k: self._worst(found[k]) for k in everyone}
+            if not (leaving := [k for k in everyone if worst[k]]):
+                break
+            for k in leaving:
+                self.references[worst[k]] = False
+                self.groups[k] = self._group(k)
+                for part, row in zip(self.frequencies, self.groups[k].frequencies, strict=True):
+                    part[k] = row
+            found |= {k: self._shifted(k) for k in leaving}
+            changed += leaving
+        if changed:
+            found = {k: self._shifted(k) for k in everyone}
+        return {i: self._named(i, *to) for each in found.values() for i, to in each.items()}
+
+    def _worst(self, shifted: dict[int, tuple[int, float]]) -> list[int]:
+        moves = {i: self._terms[0, i, to] for i, (to, _) in shifted.items() if self.references[i]}
+        return [i for i, move in moves.items() if move >= 0.8 * max(moves.values())]
+
+    def _shifted(self, own: int) -> dict[int, tuple[int, float]]:
+        """The members that clearly lie towards another population, with it and their shift."""
+        members, group = np.flatnonzero(self.panel.labels == own), self.groups[own]
+        self._terms[:, members] = groups.towards(group, members, self.frequencies)
+        self._terms[:, members, own] = np.nan
+        above, below = self._terms[:, members]
+        shares, whole = divided(above, below), self.of(own)
+        diversity = whole.heterozygosity.sum() / max(whole.seen.sum(), 1)
+        worth = (shares >= _LEAST_SHIFT) & (above >= _LEAST_MOVE * (diversity + below))
+        gains = np.where(worth, _gains(above, below), 0)
+        found = {}
+        for row in np.flatnonzero(worth.any(1)):
+            i, other = int(members[row]), int(gains[row].argmax())
+            estimate = groups.shift(self.panel, i, group.without(i), self.of(other))
+            if self._stands_out(i, other, estimate):
+                found[i] = other, estimate.value
+        return found
+
+    def _stands_out(self, i: int, other: int, estimate: Estimate) -> bool:
+        own = int(self.panel.labels[i])
+        group, (above, below) = self.groups[own], self._terms[:, i, other]
+        peers = self._terms[0, group.members[group.members != i], other]
+        beyond = max((spread(peers) / below) ** 2 - (_BY_CHANCE * estimate.error) ** 2, 0)
+        if not estimate.value > self._z * (estimate.error**2 + beyond) ** 0.5:
+            return False
+        # Beside a single inbred peer, both would look shifted.
+        if len(peers) == 1 and (estimate.value < _WHOLE or peers[0] > above / 2):
+            return False
+        ends = group.without(i), self.of(other), self.rest(own, other)
+        return not groups.lacks_drift(self.panel, i, estimate.value, *ends)
+
+    def _named(self, i: int, other: int, share: float) -> Misfit:
+        """A hybrid's label may be that of neither parent."""
+        own = int(self.panel.labels[i])
+        above, below = groups.towards(self.groups[other], np.array([i]), self.frequencies)[:, 0]
+        gains = np.nan_to_num(_gains(above, below))
+        gains[other] = 0
+        if (third := int(gains.argmax())) != own and gains[third] > 2 * gains[own]:
+            estimate = groups.shift(self.panel, i, self.of(other), self.of(third))
+            between = 1 - _WHOLE < estimate.value < _WHOLE and estimate.exceeds(0, self._z)
+            if between and self._is_mixed(i, other, third, estimate.value):
+                return Misfit(HYBRID, other, third, estimate.value)
+        if share >= _WHOLE:
+            return Misfit(MISLABELLED, own, other, share)
+        return Misfit(
+            HYBRID if self._is_mixed(i, own, other, share) else OUTLIER, own, other, share
+        )
+
+    def _is_mixed(self, i: int, first: int, second: int, share: float) -> bool:
+        """False if its heterozygosity is clearly under half the excess of a later hybrid's."""
+        a, b = self.of(first), self.of(second)
+        mixed, seen = unpacked(self.panel.mixed[i])
+        usual = (1 - share) * a.heterozygosity + share * b.heterozygosity
+        due = 2 * share * (1 - share) * groups.distance(a, b)
+        lacking = ratio(usual + due - mixed, due, seen * a.seen * b.seen)
+        return groups.fst(a, b).value < _TELLING_FST or not lacking.exceeds(0.5, 2)
+
+
+def _gains(above: np.ndarray, below: np.ndarray) -> np.ndarray:
+    """How much nearer the individual is to the best mixture than to its own group."""
+    shares = divided(above, below).clip(0, 1)
+    return np.asarray(shares * (2 * above - shares * below))
+
+
+def contaminated(likeness: Likeness, assignment: Assignment) -> Iterator[tuple[int, float]]:
+    """Those that are more heterozygous than even a hybrid can be, and how many times the usual.
+
+    With one parent from a population of heterozygosity H, and a mismatch m to it, that is 2m - H.
+    """
+    panel, h = likeness.panel, likeness.heterozygosity
+    z, nearest = threshold(len(h)), assignment.nearest
+    homes = np.where(np.isin(range(len(h)), list(assignment.misfits)), nearest, panel.labels)
+    for population, group in enumerate(assignment.groups):
+        known = group.members[np.isfinite(h[group.members])]
+        if len(known) < 3 or (usual := float(np.median(h[known]))) <= 0:
+            continue
+        for i in np.flatnonzero((homes == population) & (h > _EXCESS * usual)).tolist():
+            if h[i] - usual < _EXCESS_SPREADS * spread(h[known[known != i]]):
+                continue
+            a, x = group.without(i), unpacked(panel.shares[i])[0]
+            mixed, seen = unpacked(panel.mixed[i])
+            most = 2 * (x + a.mean - 2 * x * a.mean) - a.heterozygosity
+            excesses = [ratio(mixed, due, seen * a.seen) for due in (most, a.heterozygosity)]
+            if all(each.value > 1.1 and each.exceeds(1, z) for each in excesses):
+                yield i, float(h[i] / usual)
