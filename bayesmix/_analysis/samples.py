@@ -25,6 +25,10 @@ if TYPE_CHECKING:
 
 RECORD, TABLE, PAIRS = "samples.json", "samples.tsv", "pairs.tsv"
 _FIGURE, _FIGURE_KINDS = "pca", ("svg", "pdf", "png")
+UNCHECKED = (
+    "The individuals were not checked for wrong labels or duplicates. 'bayesmix samples' does "
+    f"that on the genotypes themselves, for up to {MOST_INDIVIDUALS:,} at a time."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

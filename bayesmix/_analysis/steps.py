@@ -9,7 +9,7 @@ from bayesmix._analysis.parts import named_candidates
 from bayesmix._analysis.replicates import UNFINISHED, store_of, support_for
 from bayesmix._analysis.request import Request
 from bayesmix._analysis.result import Analysis
-from bayesmix._analysis.samples import check_samples, why_not
+from bayesmix._analysis.samples import UNCHECKED, check_samples, why_not
 from bayesmix._analysis.work import Work, check_unfinished, keeping
 from bayesmix._blocks.doubts import causes
 from bayesmix._checks.summary import summarise_checks
@@ -19,6 +19,7 @@ from bayesmix._compare.placements import search_placing
 from bayesmix._compare.scores import FEWEST_BLOCKS, block_count
 from bayesmix._compare.store import resumed_seed
 from bayesmix._fit.result import Fit, fit_graph
+from bayesmix._individuals.advice import SAMPLES
 from bayesmix._posterior.cautions import likelihood_warnings
 from bayesmix._search.api import NO_OUTGROUP, search_graphs
 from bayesmix._search.climber import TIE
@@ -137,6 +138,8 @@ def _check_individuals(work: Work, data: Data) -> None:
     if why_not(data) is None:
         found = check_samples(data)
         work.add(found.findings, samples=found)
+    elif data._panel is None and data._summary().get("correction") == "individuals":
+        work.add([Finding(SAMPLES, "note", UNCHECKED)])
 
 
 def _check(work: Work, fit: Fit) -> None:

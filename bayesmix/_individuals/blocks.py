@@ -46,9 +46,9 @@ def threshold(tests: float) -> float:
 
 
 def spread(values: np.ndarray) -> float:
-    """A standard deviation that a minority of outliers does not move; 0 for under two values."""
+    """A standard deviation that a minority of outliers does not move; 0 for under three values."""
     values = values[np.isfinite(values)]
-    return 1.4826 * float(np.median(abs(values - np.median(values)))) if len(values) > 1 else 0.0
+    return 1.4826 * float(np.median(abs(values - np.median(values)))) if len(values) > 2 else 0.0
 
 
 def divided(above: np.ndarray, below: np.ndarray) -> np.ndarray:

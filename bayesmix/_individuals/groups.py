@@ -16,7 +16,7 @@ from bayesmix._individuals.blocks import FEWEST_SNPS, UNKNOWN, Estimate, divided
 from bayesmix._values.panel import Panel, unpacked
 
 _CELLS_AT_ONCE = 2**19
-_APART = 3  # standard errors between two groups
+_APART, _SHORT = 2, 3  # standard errors between two groups, and of drift that is lacking
 
 
 class Frequencies(NamedTuple):
@@ -95,6 +95,12 @@ def towards(own: Group, individuals: np.ndarray, others: Frequencies) -> np.ndar
     return np.concatenate(found, 1)
 
 
+def gains(above: np.ndarray, below: np.ndarray) -> np.ndarray:
+    """How much nearer the individual is to the best mixture than to its own group."""
+    shares = divided(above, below).clip(0, 1)
+    return np.asarray(shares * (2 * above - shares * below))
+
+
 def shift(panel: Panel, individual: int, a: Frequencies, b: Frequencies) -> Estimate:
     """Unknown unless the groups clearly differ. Neither may hold the individual."""
     x, seen = unpacked(panel.shares[individual])
@@ -127,7 +133,7 @@ def lacks_drift(
     found = (x - a.mean) * (b.mean - rest.mean)
     due = min(share, 1) * (b.square - b.mean * rest.mean - a.mean * (b.mean - rest.mean))
     shortfall = ratio(due - found, due, seen)
-    return shortfall.value > 0.6 and shortfall.exceeds(0, _APART)
+    return shortfall.value > 0.6 and shortfall.exceeds(0, _SHORT)
 
 
 def pooled(groups: Frequencies, chosen: np.ndarray) -> Frequencies:

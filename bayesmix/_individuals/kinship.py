@@ -59,6 +59,7 @@ class Likeness:
                 unlike += x @ (seen - x).T
                 self.shared += seen @ seen.T
         self.snps = self.shared.diagonal().astype(int)
+        self.log_gaps = np.log(1.002 - self.snps / panel.n_snps)  # a stand-in for depth
         self.mismatch = divided(unlike + unlike.T, self.shared * (self.shared >= FEWEST_SNPS))
         np.fill_diagonal(self.mismatch, nan)
         cells = (unpacked(panel.mixed[some]) for some in slabs(np.arange(n), panel))

@@ -9,7 +9,7 @@ from bayesmix._individuals import groups
 from bayesmix._individuals.blocks import Estimate, divided, ratio, spread, threshold
 from bayesmix._individuals.groups import Frequencies, Group
 from bayesmix._individuals.kinship import Likeness
-from bayesmix._values.panel import Panel, unpacked
+from bayesmix._values.panel import unpacked
 
 MISLABELLED, HYBRID, OUTLIER, CONTAMINATED = "mislabelled", "hybrid", "outlier", "contaminated"
 
@@ -17,7 +17,9 @@ _LEAST_SHIFT, _WHOLE = 0.2, 0.75
 # The least shift times FST. Below it lie the clines within ordinary populations.
 _LEAST_MOVE = 0.006
 # A population's own spread counts as far as it passes this many errors of one shift.
-_BY_CHANCE = 1.3
+_BY_CHANCE = 1.5
+# Calls at unequal depths can move an individual this far.
+_MOVE_BY_DEPTH = 0.025
 _ROUNDS = 12
 # From this FST, heterozygosity tells a hybrid from a member of a population in between.
 _TELLING_FST = 0.1
@@ -36,8 +38,9 @@ class Misfit(NamedTuple):
 class Assignment:
     """Each population is judged by its ``references``, which lose the misfits round by round."""
 
-    def __init__(self, panel: Panel, references: np.ndarray) -> None:
-        self.panel, self.references = panel, references.copy()
+    def __init__(self, likeness: Likeness, references: np.ndarray) -> None:
+        self.panel = panel = likeness.panel
+        self.references, self._gaps = references.copy(), likeness.log_gaps
         count = len(panel.populations)
         self.groups = [self._group(k) for k in range(count)]
         self.frequencies = groups.stacked(self.groups)
@@ -47,8 +50,13 @@ class Assignment:
 
     @property
     def nearest(self) -> np.ndarray:
-        """By f2. An individual that cannot be compared is left with its own population."""
+        """By f2. An individual that cannot be compared is left with its own population.
+
+        A population of one counts only for a wrong label, since if that one is very heterozygous
+        it seems near to everybody.
+        """
         gains = np.nan_to_num(2 * self._terms[0] - self._terms[1], nan=-np.inf)
+        gains[:, [len(group.members) < 2 for group in self.groups]] = -np.inf
         nearest = np.where(gains.max(1) > 0, gains.argmax(1), self.panel.labels)
         for i, misfit in self.misfits.items():
             nearest[i] = misfit.second if misfit.finding == MISLABELLED else nearest[i]
@@ -97,10 +105,13 @@ class Assignment:
         shares, whole = divided(above, below), self.of(own)
         diversity = whole.heterozygosity.sum() / max(whole.seen.sum(), 1)
         worth = (shares >= _LEAST_SHIFT) & (above >= _LEAST_MOVE * (diversity + below))
-        gains = np.where(worth, _gains(above, below), 0)
+        gains = np.where(worth, groups.gains(above, below), 0)
         found = {}
         for row in np.flatnonzero(worth.any(1)):
             i, other = int(members[row]), int(gains[row].argmax())
+            slight = above[row, other] < _MOVE_BY_DEPTH * (diversity + below[row, other])
+            if slight and _follows(above[:, other], self._gaps[members], row):
+                continue
             estimate = groups.shift(self.panel, i, group.without(i), self.of(other))
             if self._stands_out(i, other, estimate):
                 found[i] = other, estimate.value
@@ -123,7 +134,7 @@ class Assignment:
         """A hybrid's label may be that of neither parent."""
         own = int(self.panel.labels[i])
         above, below = groups.towards(self.groups[other], np.array([i]), self.frequencies)[:, 0]
-        gains = np.nan_to_num(_gains(above, below))
+        gains = np.nan_to_num(groups.gains(above, below))
         gains[other] = 0
         if (third := int(gains.argmax())) != own and gains[third] > 2 * gains[own]:
             estimate = groups.shift(self.panel, i, self.of(other), self.of(third))
@@ -146,10 +157,14 @@ class Assignment:
         return groups.fst(a, b).value < _TELLING_FST or not lacking.exceeds(0.5, 2)
 
 
-def _gains(above: np.ndarray, below: np.ndarray) -> np.ndarray:
-    """How much nearer the individual is to the best mixture than to its own group."""
-    shares = divided(above, below).clip(0, 1)
-    return np.asarray(shares * (2 * above - shares * below))
+def _follows(moves: np.ndarray, gaps: np.ndarray, one: int) -> bool:
+    """Whether the others' moves follow their gaps, by a line that gives a third of this one's."""
+    others = np.isfinite(moves) & (np.arange(len(moves)) != one)
+    if others.sum() < 5 or np.ptp(gaps[others]) < 0.1:
+        return False
+    (slope, _), errors = np.polyfit(gaps[others], moves[others].astype(float), 1, cov=True)
+    due = slope * (gaps[one] - gaps[others].mean())
+    return bool(slope**2 > 4 * errors[0, 0] and due > (moves[one] - moves[others].mean()) / 3)
 
 
 def contaminated(likeness: Likeness, assignment: Assignment) -> Iterator[tuple[int, float]]:
@@ -160,11 +175,13 @@ def contaminated(likeness: Likeness, assignment: Assignment) -> Iterator[tuple[i
     panel, h = likeness.panel, likeness.heterozygosity
     z, nearest = threshold(len(h)), assignment.nearest
     homes = np.where(np.isin(range(len(h)), list(assignment.misfits)), nearest, panel.labels)
+    # Few reads tell heterozygosity less well, and gaps are the sign of them.
+    least = _EXCESS + panel.from_reads * (1 - likeness.snps / panel.n_snps) / 2
     for population, group in enumerate(assignment.groups):
         known = group.members[np.isfinite(h[group.members])]
         if len(known) < 3 or (usual := float(np.median(h[known]))) <= 0:
             continue
-        for i in np.flatnonzero((homes == population) & (h > _EXCESS * usual)).tolist():
+        for i in np.flatnonzero((homes == population) & (h > least * usual)).tolist():
             if h[i] - usual < _EXCESS_SPREADS * spread(h[known[known != i]]):
                 continue
             a, x = group.without(i), unpacked(panel.shares[i])[0]

@@ -14,9 +14,13 @@ from bayesmix._individuals.pca import leading
 
 SUBGROUP = "subgroup"
 
-# Two individuals can be that far from the rest just by being half-siblings.
-_LEAST_FST, _LEAST_FST_OF_TWO = 0.015, 0.1
+# Two individuals can be that far from the rest just by being half-siblings, or neighbours.
+_LEAST_FST, _LEAST_FST_OF_TWO = 0.015, 0.2
+# Calls at unequal depths can make groups this far apart.
+_FST_BY_DEPTH = 0.05
 _LEAST_GAP = 0.4  # between the groups, as a share of the distance between their means
+_ALIKE = 0.15  # f2, as a share of that between the two groups
+_MOST_STRAYS = 3  # for each that stays
 _LEAST_LEAN = 0.05  # as a share of the way to another population
 
 
@@ -31,17 +35,51 @@ class Split(NamedTuple):
 
 
 def splits(likeness: Likeness, assignment: Assignment) -> Iterator[Split]:
-    for population, group in enumerate(assignment.groups):
-        members = group.members[likeness.snps[group.members] >= 0.1 * likeness.snps.max()]
-        if len(members) < 4 or not (parts := _halves(likeness.mismatch, members)):
+    """Among the individuals that are neither misfits nor repeated."""
+    for population, parts, fst in _divided(likeness, assignment.references):
+        smaller, larger = (tuple(part.members.tolist()) for part in parts)
+        lean = _lean(assignment, population, *(part.frequencies for part in parts))
+        yield Split(population, smaller, larger, fst, lean)
+
+
+def strays(likeness: Likeness, assignment: Assignment, references: np.ndarray) -> Iterator[int]:
+    """Members of a group that is just like another population, beside one that is like no other.
+
+    Where wrong labels are so many, it would be the right ones that stood out.
+    """
+    for population, parts, _ in _divided(likeness, references):
+        a, b = (part.frequencies for part in parts)
+        apart = ratio(groups.distance(a, b), a.seen * b.seen, a.seen * b.seen).value
+        others = np.arange(len(assignment.groups)) != population
+        for one, other in parts, parts[::-1]:
+            terms = groups.towards(one, other.members, assignment.frequencies).mean(1)[:, others]
+            alike = (terms[1] < _ALIKE * apart).any()
+            unmixed = not (groups.gains(*terms) > (1 - _ALIKE) * apart).any()
+            if alike and unmixed and _MOST_STRAYS * len(other.members) >= len(one.members):
+                yield from one.members.tolist()
+
+
+def _divided(likeness: Likeness, chosen: np.ndarray) -> Iterator[tuple[int, list[Group], float]]:
+    """Each population whose ``chosen`` members are two groups, with those and their FST."""
+    panel, chosen = likeness.panel, chosen & (likeness.snps >= 0.1 * likeness.snps.max())
+    for population in range(len(panel.populations)):
+        members = np.flatnonzero(chosen & (panel.labels == population))
+        if len(members) < 4 or not (halves := _halves(likeness.mismatch, members)):
             continue
-        a, b = (Group(likeness.panel, part).frequencies for part in parts)
-        fst, least = groups.fst(a, b), _LEAST_FST if len(parts[0]) > 2 else _LEAST_FST_OF_TWO
+        parts = [Group(panel, half) for half in halves]
+        fst = groups.fst(*(part.frequencies for part in parts))
+        least = _LEAST_FST if len(halves[0]) > 2 else _LEAST_FST_OF_TWO
+        if _differ(*(likeness.log_gaps[half] for half in halves)):
+            least = max(least, _FST_BY_DEPTH)
         # The split was chosen on these SNPs, out of all that there are.
-        z = threshold(len(assignment.groups) * 2.0 ** min(len(members), 20))
+        z = threshold(len(panel.populations) * 2.0 ** min(len(members), 20))
         if fst.value >= least and fst.exceeds(0, z):
-            smaller, larger = (tuple(part.tolist()) for part in parts)
-            yield Split(population, smaller, larger, fst.value, _lean(assignment, population, a, b))
+            yield population, parts, fst.value
+
+
+def _differ(first: np.ndarray, second: np.ndarray) -> bool:
+    variance = sum(part.var(ddof=1) / len(part) for part in (first, second))
+    return bool((first.mean() - second.mean()) ** 2 > 9 * variance + 0.01)
 
 
 def _halves(mismatch: np.ndarray, members: np.ndarray) -> list[np.ndarray]:

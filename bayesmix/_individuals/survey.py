@@ -15,7 +15,7 @@ from bayesmix._individuals.misfits import (
     contaminated,
 )
 from bayesmix._individuals.pca import Components, principal_components
-from bayesmix._individuals.subgroups import SUBGROUP, splits
+from bayesmix._individuals.subgroups import SUBGROUP, splits, strays
 from bayesmix._support.words import listed
 from bayesmix._values.panel import Panel
 
@@ -36,14 +36,14 @@ class Survey:
     def __init__(self, panel: Panel) -> None:
         self.panel, self.likeness = panel, Likeness(panel)
         self.pairs = self.likeness.pairs(panel.labels)
-        self.assignment = Assignment(panel, self._unrelated())
+        self.assignment = self._assigned()
         if self.assignment.misfits:
             labels, before = panel.labels.copy(), self._unrelated()
             for i, misfit in self.assignment.misfits.items():
                 labels[i] = misfit.second if misfit.finding == MISLABELLED else -1
             self.pairs = self.likeness.pairs(labels)
             if (self._unrelated() != before).any():
-                self.assignment = Assignment(panel, self._unrelated())
+                self.assignment = self._assigned()
         self.misfits = self.assignment.misfits
         self.contaminated = dict(contaminated(self.likeness, self.assignment))
         self.splits = list(splits(self.likeness, self.assignment))
@@ -55,6 +55,15 @@ class Survey:
     def repeated(self) -> list[int]:
         """Those whose removal leaves no pair within a population."""
         return spare([pair for pair in self.pairs if not self.is_across(pair)], self.likeness.snps)
+
+    def _assigned(self) -> Assignment:
+        references = self._unrelated()
+        assignment = Assignment(self.likeness, references)
+        wrong = list(strays(self.likeness, assignment, references))
+        if not assignment.references[wrong].any():
+            return assignment
+        references[wrong] = False
+        return Assignment(self.likeness, references)
 
     def _unrelated(self) -> np.ndarray:
         across = [k for pair in self.pairs if self.is_across(pair) for k in pair[:2]]

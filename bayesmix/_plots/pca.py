@@ -16,7 +16,7 @@ from bayesmix._plots.style import INK, MUTED, NOTE_SIZE, SMALL_SIZE
 _HUES = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#7f7f7f")
 _MARKERS = "os^DvP<X>p"
 _SIZE, _ROW = (320.0, 290.0), 11.2
-_MOST_NAMED = 12
+_MOST_NAMED = 8
 
 
 def draw_pca(target: Target, survey: Survey, components: Sequence[int] = (1, 2)) -> Axes:
@@ -27,7 +27,8 @@ def draw_pca(target: Target, survey: Survey, components: Sequence[int] = (1, 2))
     entries = [printable(name) for name in panel.populations] * keyed
     entries += ["has a finding"] * bool(survey.verdicts)
     columns = ceil(len(entries) / (_SIZE[1] // _ROW))
-    width = columns * (max((text_width(x, NOTE_SIZE) for x in entries), default=0) + 30)
+    widths = np.array_split([text_width(x, NOTE_SIZE) + 24 for x in entries], max(columns, 1))
+    width = sum(column.max(initial=0) for column in widths)
     ax = axes_for(target, _SIZE, (48, width + 12, 10, 36))
     size, handles = 4.5 if len(places) < 300 else 3.0, list[Line2D]()
     for k in range(len(panel.populations)):
@@ -70,7 +71,9 @@ def pca_warnings(survey: Survey) -> tuple[str, ...]:
 
 
 def _named(survey: Survey) -> list[int]:
-    return list(dict.fromkeys([*suspects(survey), *survey.verdicts]))[:_MOST_NAMED]
+    """Where many have a finding, only those that can make a claim."""
+    few = len(survey.verdicts) <= _MOST_NAMED
+    return list(survey.verdicts) if few else suspects(survey)[:_MOST_NAMED]
 
 
 def _name(ax: Axes, names: Sequence[str], places: np.ndarray) -> None:
