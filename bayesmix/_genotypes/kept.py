@@ -11,6 +11,7 @@ import numpy as np
 from bayesmix._values.panel import GAP, MOST_INDIVIDUALS, Panel, packed
 
 _CELLS, _FEWEST_SNPS, _MOST_SNPS = 2**23, 2**14, 2**17
+_GOLDEN, _THINNING = (5**0.5 - 1) / 2, 0.7
 
 # Two arrays of SNPs by samples, and the depths, which may have no columns.
 Cells = tuple[np.ndarray, ...]
@@ -26,19 +27,21 @@ class Columns(NamedTuple):
 
 class _Piece(NamedTuple):
     columns: Columns
-    numbers: np.ndarray
+    ranks: np.ndarray
     cells: Cells
 
 
 class Kept:
-    """Every ``step``-th SNP of each file. The step doubles whenever they become too many.
+    """The SNPs whose rank is below a limit, which falls whenever they become too many.
 
-    Files may add theirs from several threads; what is left does not depend on the order.
+    The rank of a file's k-th SNP is the fractional part of k times the golden ratio. That spreads
+    them evenly at any limit, and with no period that the file could share. Files may add theirs
+    from several threads; what is left does not depend on the order.
     """
 
     def __init__(self) -> None:
         self._pieces: list[_Piece] = []
-        self._step, self._snps, self._most = 1, 0, _MOST_SNPS
+        self._limit, self._snps, self._most = 1.0, 0, _MOST_SNPS
         self._read: Counter[str] = Counter()
         self._lock = Lock()
 
@@ -50,20 +53,21 @@ class Kept:
             self._most = min(self._most, most)
             first = self._read[columns.file] + 1
             self._read[columns.file] += snps
-            rows = np.arange(-first % self._step, snps, self._step)
+            ranks = np.arange(first, first + snps) * _GOLDEN % 1
+            rows = np.flatnonzero(ranks < self._limit)
             if len(rows) and self._most:
-                self._pieces.append(_Piece(columns, first + rows, take(rows)))
+                self._pieces.append(_Piece(columns, ranks[rows], take(rows)))
                 self._snps += len(rows)
             while self._snps > self._most:
                 self._thin()
 
     def _thin(self) -> None:
-        self._step *= 2
-        for k, (columns, numbers, cells) in enumerate(self._pieces):
-            left = numbers % self._step == 0
-            self._pieces[k] = _Piece(columns, numbers[left], tuple(part[left] for part in cells))
-        self._pieces = [piece for piece in self._pieces if len(piece.numbers)]
-        self._snps = sum(len(piece.numbers) for piece in self._pieces)
+        self._limit *= _THINNING
+        for k, (columns, ranks, cells) in enumerate(self._pieces):
+            left = ranks < self._limit
+            self._pieces[k] = _Piece(columns, ranks[left], tuple(part[left] for part in cells))
+        self._pieces = [piece for piece in self._pieces if len(piece.ranks)]
+        self._snps = sum(len(piece.ranks) for piece in self._pieces)
 
     def panel(
         self, populations: Sequence[str], haploid: Collection[tuple[str, str]], from_reads: bool
@@ -76,17 +80,17 @@ class Kept:
         names, places = {}, {}
         for columns in dict.fromkeys(piece.columns for piece in pieces):
             repeats: Counter[tuple[str, str]] = Counter()
-            own = []
+            order = []
             for sample, name in zip(columns.ids, columns.names, strict=True):
                 repeats[sample] += 1
-                own.append(rows.setdefault((sample, repeats[sample]), len(rows)))
-                names[own[-1]] = name
-            places[columns] = np.array(own)
+                order.append(rows.setdefault((sample, repeats[sample]), len(rows)))
+                names[order[-1]] = name
+            places[columns] = np.array(order)
         cells = np.full((2, len(rows), self._snps), GAP, np.int16)
         depths, end = np.zeros((2, len(rows))), self._snps
         while pieces:
-            columns, numbers, (first, second, reads) = pieces.pop()
-            own, start = places[columns], end - len(numbers)
+            columns, ranks, (first, second, reads) = pieces.pop()
+            own, start = places[columns], end - len(ranks)
             if not from_reads:
                 codes = np.ascontiguousarray((first.astype(np.uint16) << 8 | second).T)
                 first, second = (table.take(codes).T for table in _of_calls())

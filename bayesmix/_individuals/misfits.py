@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesmix._individuals import groups
-from bayesmix._individuals.blocks import Estimate, divided, ratio, spread, threshold
+from bayesmix._individuals.blocks import divided, ratio, spread, threshold
 from bayesmix._individuals.groups import Frequencies, Group
 from bayesmix._individuals.kinship import Likeness
 from bayesmix._values.panel import unpacked
@@ -16,10 +16,8 @@ MISLABELLED, HYBRID, OUTLIER, CONTAMINATED = "mislabelled", "hybrid", "outlier",
 _LEAST_SHIFT, _WHOLE = 0.2, 0.75
 # The least shift times FST. Below it lie the clines within ordinary populations.
 _LEAST_MOVE = 0.006
-# A population's own spread counts as far as it passes this many errors of one shift.
-_BY_CHANCE = 1.5
-# Calls at unequal depths can move an individual this far.
-_MOVE_BY_DEPTH = 0.025
+# Unequal depths, or a few cousins elsewhere, can move an individual this far.
+_SLIGHT_MOVE = 0.025
 _ROUNDS = 12
 # From this FST, heterozygosity tells a hybrid from a member of a population in between.
 _TELLING_FST = 0.1
@@ -109,26 +107,34 @@ class Assignment:
         found = {}
         for row in np.flatnonzero(worth.any(1)):
             i, other = int(members[row]), int(gains[row].argmax())
-            slight = above[row, other] < _MOVE_BY_DEPTH * (diversity + below[row, other])
-            if slight and _follows(above[:, other], self._gaps[members], row):
-                continue
-            estimate = groups.shift(self.panel, i, group.without(i), self.of(other))
-            if self._stands_out(i, other, estimate):
-                found[i] = other, estimate.value
+            slight = above[row, other] < _SLIGHT_MOVE * (diversity + below[row, other])
+            share = self._clear_shift(i, other, slight)
+            if share and not (slight and _follows(above[:, other], self._gaps[members], int(row))):
+                found[i] = other, share
         return found
 
-    def _stands_out(self, i: int, other: int, estimate: Estimate) -> bool:
+    def _clear_shift(self, i: int, other: int, slight: bool) -> float:
+        """0 unless it is beyond both chance and the spread of the individual's peers.
+
+        A ``slight`` one must also be enough for a hybrid of the first generation.
+        """
         own = int(self.panel.labels[i])
         group, (above, below) = self.groups[own], self._terms[:, i, other]
         peers = self._terms[0, group.members[group.members != i], other]
-        beyond = max((spread(peers) / below) ** 2 - (_BY_CHANCE * estimate.error) ** 2, 0)
-        if not estimate.value > self._z * (estimate.error**2 + beyond) ** 0.5:
-            return False
+        # The spread of a few peers can be this many times its true size.
+        by_chance = 1 + 1 / max(len(peers), 1) ** 0.5
+        if by_chance * above < self._z * (scatter := spread(peers)):
+            return 0.0
+        ends = group.without(i), self.of(other)
+        share, error = groups.shift(self.panel, i, *ends)
+        beyond = max((scatter / below) ** 2 - (by_chance * error) ** 2, 0)
+        if share <= self._z * (error**2 + beyond) ** 0.5 or (slight and share + 3 * error < 0.5):
+            return 0.0
         # Beside a single inbred peer, both would look shifted.
-        if len(peers) == 1 and (estimate.value < _WHOLE or peers[0] > above / 2):
-            return False
-        ends = group.without(i), self.of(other), self.rest(own, other)
-        return not groups.lacks_drift(self.panel, i, estimate.value, *ends)
+        if len(peers) == 1 and (share < _WHOLE or peers[0] > above / 2):
+            return 0.0
+        lacking = groups.lacks_drift(self.panel, i, share, *ends, self.rest(own, other))
+        return 0.0 if lacking else share
 
     def _named(self, i: int, other: int, share: float) -> Misfit:
         """A hybrid's label may be that of neither parent."""

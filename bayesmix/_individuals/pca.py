@@ -35,7 +35,7 @@ def principal_components(likeness: Likeness) -> Components:
         x *= scale[snps]
         related += x @ x.T
     related /= np.maximum(likeness.shared, 1)
-    related /= max(np.count_nonzero(scale), 1) / panel.n_snps
+    related /= max(int(np.count_nonzero(scale)), 1) / panel.n_snps
     full = likeness.snps >= _SPARSE * np.median(likeness.snps)
     core = related if full.all() else related[np.ix_(full, full)]
     _mend_diagonal(core, np.isnan(likeness.heterozygosity[full]) | panel.from_reads)

@@ -39,8 +39,10 @@ def draw_pca(target: Target, survey: Survey, components: Sequence[int] = (1, 2))
     if survey.verdicts:
         x, y = places[list(survey.verdicts)].T
         handles += ax.plot(x, y, ls="", marker="o", ms=size + 4.5, mfc="none", mec=INK, mew=0.7)
-    for k, label in zip(components, (ax.set_xlabel, ax.set_ylabel), strict=True):
-        label(f"PC{k} ({found.explained[k - 1]:.1%} of the variance)", fontsize=NOTE_SIZE)
+    for k, axis in zip(components, (ax.xaxis, ax.yaxis), strict=True):
+        axis.set_label_text(
+            f"PC{k} ({found.explained[k - 1]:.1%} of the variance)", fontsize=NOTE_SIZE
+        )
     ax.margins(0.08)
     ax.tick_params(labelsize=SMALL_SIZE, color=MUTED)
     ax.spines[["top", "right"]].set_visible(False)

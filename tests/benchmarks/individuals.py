@@ -48,12 +48,9 @@ def write_bed(path, individuals, snps):
     people = (f"P{k % GROUPS} s{k} 0 0 0 -9\n" for k in range(individuals))
     saved(path.with_suffix(".fam"), "".join(people))
     saved(path.with_suffix(".bim"), "".join(f"1 rs{k} 0 {k + 1} G A\n" for k in range(snps)))
-    # Each copy starts one SNP later, or evenly spaced ones would be the same few.
     rows = packed(np.array([3, 2, 0, 1])[calls], [1, 4, 16, 64])
-    width = len(rows) // PIECE
     with path.open("wb") as file:
-        file.write(b"\x6c\x1b\x01")
-        file.writelines(rows[width * k :] + rows[: width * k] for k in range(snps // PIECE))
+        file.writelines([b"\x6c\x1b\x01", *[rows] * (snps // PIECE)])
     return path
 
 

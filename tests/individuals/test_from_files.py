@@ -137,26 +137,26 @@ def test_reads_at_unequal_low_depths(tmp_path, keys):
         assert abs(table.heterozygosity - (study.genotypes == 1).mean(0)).mean() < 0.02
 
 
-def test_the_snps_are_bounded_and_evenly_spaced_in_any_format(tmp_path, monkeypatch):
+def test_the_snps_are_bounded_and_evenly_spread_in_any_format(tmp_path, monkeypatch):
     monkeypatch.setattr(kept, "_MOST_SNPS", 300)
-    cohort = Cohort.random(6, 2048, size=3).with_gaps(0.2)
-    panel = Panel(cohort.calls.T, cohort.labels, [1] * 2048)
-    halves = [
-        cohort.write_vcf(tmp_path / f"{k}.vcf", slice(1024 * k, 1024 * (k + 1))) for k in (0, 1)
-    ]
-    inputs = [
-        (cohort.write_vcf(tmp_path / "g.vcf"), cohort.mapping, 1),
-        (halves, cohort.mapping, 2),
-        (panel.write_bed(tmp_path / "g"), None, 1),
-        (panel.write_eigenstrat(tmp_path / "g"), None, 1),
-    ]
-    calls = cohort.calls[:, 7::8]
-    for source, mapping, jobs in inputs:
-        found = load(source, populations=mapping, jobs=jobs, individuals=True)._panel
-        assert found.names == tuple(cohort.names if mapping else panel.samples)
-        np.testing.assert_array_equal(
-            found.shares, np.where(calls < 0, -(2**15), 600 * (2 - calls.astype(int)))
-        )
+    cohort = Cohort.random(6, 2000, size=8).with_gaps(0.4)
+    panel = Panel(cohort.calls.T, cohort.labels, [1] * 2000)
+    cells = np.array([1200, 600, 0, -(2**15)], np.int16)[cohort.calls]
+    places = {column.tobytes(): k for k, column in enumerate(cells.T)}
+
+    def chosen(source, **options):
+        found = load(source, individuals=True, **options)._panel
+        assert found.names == tuple(cohort.names if options else panel.samples)
+        snps = [places[column.tobytes()] for column in found.shares.T]
+        assert 200 < len(snps) <= 300 and 0 < np.diff(snps).min() <= np.diff(snps).max() < 30
+        return snps
+
+    whole = chosen(cohort.write_vcf(tmp_path / "g.vcf"), populations=cohort.mapping)
+    assert whole == chosen(panel.write_bed(tmp_path / "g"))
+    assert whole == chosen(panel.write_eigenstrat(tmp_path / "g"))
+    parts = [cohort.write_vcf(tmp_path / f"{k}.vcf", slice(k, k + 1000)) for k in (0, 1000)]
+    one, two = (chosen(parts, populations=cohort.mapping, jobs=jobs) for jobs in (1, 2))
+    assert one == two
 
 
 def test_too_many_individuals_are_not_kept_and_the_run_says_so(tmp_path, monkeypatch):
