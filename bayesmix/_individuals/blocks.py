@@ -9,7 +9,7 @@ import numpy as np
 FEWEST_SNPS = 100
 _BLOCKS, _FEWEST_BLOCKS = 50, 10
 # The chance that any one kind of check names somebody in a clean data set.
-_LEVEL = 0.01
+_LEVEL = 0.02
 
 
 class Estimate(NamedTuple):

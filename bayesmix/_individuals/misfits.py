@@ -122,7 +122,7 @@ class Assignment:
         group, (above, below) = self.groups[own], self._terms[:, i, other]
         peers = self._terms[0, group.members[group.members != i], other]
         # The spread of a few peers can be this many times its true size.
-        by_chance = 1 + 1 / max(len(peers), 1) ** 0.5
+        by_chance = 1 + 5 / max(len(peers), 1)
         if by_chance * above < self._z * (scatter := spread(peers)):
             return 0.0
         ends = group.without(i), self.of(other)

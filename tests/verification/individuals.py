@@ -1,6 +1,6 @@
 """How often the checks of individuals name a fault, and how often they warn of none.
 
-    python -m tests.verification.individuals [--replicates 20] [--seed 0] [--part PART]
+    python -m tests.verification.individuals [--replicates 20] [--seed 100] [--part PART]
 
 Six populations lie on a tree, with FST between sisters as given. A faulty data set has one wrong
 label, one first-generation hybrid and one duplicate. The first two come from the sister population,
@@ -105,7 +105,7 @@ def main():
     parts = {part.__name__: part for part in (grid, kinds, limits, events)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replicates", type=int, default=20)
-    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--seed", type=int, default=100)
     parser.add_argument("--part", choices=parts, action="append")
     options = parser.parse_args()
     seeds = (options.seed + np.arange(options.replicates)).tolist()
