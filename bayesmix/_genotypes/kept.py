@@ -10,7 +10,7 @@ import numpy as np
 
 from bayesmix._values.panel import GAP, MOST_INDIVIDUALS, Panel, packed
 
-_CELLS, _FEWEST_SNPS, _MOST_SNPS = 2**23, 2**14, 2**17
+_CELLS, _FEWEST_SNPS, _MOST_SNPS = 5 * 2**20, 2**14, 2**17
 _GOLDEN, _THINNING = (5**0.5 - 1) / 2, 0.7
 
 # Two arrays of SNPs by samples, and the depths, which may have no columns.

@@ -102,12 +102,16 @@ def gains(above: np.ndarray, below: np.ndarray) -> np.ndarray:
 
 
 def shift(panel: Panel, individual: int, a: Frequencies, b: Frequencies) -> Estimate:
-    """Unknown unless the groups clearly differ. Neither may hold the individual."""
+    """Unknown unless the groups clearly differ. Neither may hold the individual.
+
+    The error is the one that holds if there is no shift, as a test of that needs.
+    """
     x, seen = unpacked(panel.shares[individual])
     seen, below = seen * a.seen * b.seen, distance(a, b)
-    if not ratio(below, seen, seen).exceeds(0, _APART):
+    if not (apart := ratio(below, seen, seen)).exceeds(0, _APART):
         return UNKNOWN
-    return ratio((x - a.mean) * b.mean + a.square - x * a.mean, below, seen)
+    above = ratio((x - a.mean) * b.mean + a.square - x * a.mean, seen, seen)
+    return Estimate(above.value / apart.value, above.error / apart.value)
 
 
 def distance(a: Frequencies, b: Frequencies) -> np.ndarray:
