@@ -61,7 +61,7 @@ def _print_answer(summary: Entry) -> tuple[list[Finding], int]:
         number = f"; {chosen} {count}" * (which != "tree")
         say(
             f"graph.tsv is only the best {which} (ln L = {summary['log_likelihood']:.2f}{number}). "
-            "Publish the answer above."
+            "The answer above allows for all others."
         )
         if "bootstrap" in summary:
             say(_support_sentence(summary))

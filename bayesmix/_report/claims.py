@@ -33,8 +33,8 @@ def things_to_do(summary: Summary) -> tuple[list[Finding], int]:
         if each.severity in ("serious", "caution")
         or (each.severity == "note" and each.remedy and each.kind not in (BEST_GRAPH, "files"))
     ]
-    bearing.sort(key=lambda each: each.severity != "serious" and not each.remedy)
-    return bearing[:_MOST_TO_DO], len(bearing[_MOST_TO_DO:])
+    shown = [each for each in bearing if each.remedy or each.severity == "serious"][:_MOST_TO_DO]
+    return shown, sum(each not in shown and each.severity != "note" for each in bearing)
 
 
 def answer(summary: Summary) -> Iterator[Statement]:
