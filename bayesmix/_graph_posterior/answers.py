@@ -91,6 +91,11 @@ class Answers:
 
         return min(range(len(self.samples)), key=loss)
 
+    def central_recipients(self) -> dict[str, tuple[str, ...]]:
+        """Each event's recipient in the central draw, unless it is a main edge there."""
+        drawn = {event_tag(k): e.drawn.get(self.central) for k, e in enumerate(self.events)}
+        return {tag: self.names(a.target) for tag, a in drawn.items() if a and a.weight <= 0.5}
+
     def of_graph(self, graph: Graph) -> tuple[list[Row], list[Row]]:
         """A row for each clade and each migration of the central draw, which has been refitted."""
         lineages, number = Lineages.of(graph)

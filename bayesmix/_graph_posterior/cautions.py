@@ -18,6 +18,7 @@ from bayesmix._values.claims import ADMIXED, SURE
 from bayesmix._values.findings import Finding
 
 _CLEAR_EXCESS = 1.25  # a factor on the noise that the posterior leaves no doubt of
+_MUCH = 2.0  # one that is worth a warning whatever the events
 _LEVEL, _FITS = 0.01, 0.05
 _FEW_BLOCKS = 20
 _MANY_MIGRATIONS = 3
@@ -190,7 +191,9 @@ def _unexplained(answers: Answers, noise: LearntNoise, checks: dict[str, Any]) -
     )
     if worst and (small or not sure):
         remedy += f" See whether they last without {worst[0]} (--drop)."
-    return Finding("fit", "caution" if small or not sure else "note", text, remedy)
+    return Finding(
+        "fit", "caution" if small or not sure or factor > _MUCH else "note", text, remedy
+    )
 
 
 def _unless_artefact(finding: Finding, doubts: Sequence[str]) -> Finding:

@@ -161,13 +161,15 @@ def summary_scene(found: "GraphPosterior") -> Scene:
     support = {row["populations"]: row["probability"] for row in clades}
     scene = replace(scene_of(found.fit), clade_support=support, converged=found.converged)
 
+    recipients = found._answers.central_recipients()
+
     def weight(row: dict[str, Any], fitted: Weight) -> Weight:
         event = events.get(row["event"], row)
         remarks = [f"probability {scene.percent(event['probability'])}%"]
         if row["probability"] <= SURE * event["probability"]:
             remarks.append(f"with these ends {scene.percent(row['probability'])}%")
-        if any(each["label"] == row["label"] for each in event.get("alternatives", ())):
-            row = next(each for each in event["recipients"] if each["populations"] == row["target"])
+        if recipient := recipients.get(row["event"]):
+            row = next(each for each in event["recipients"] if each["populations"] == recipient)
         if row["mean"] is None:
             return replace(fitted, cautions=(*remarks,), probability=event["probability"])
         interval = (row["lower"], row["upper"])
