@@ -7,12 +7,11 @@ label, one first-generation hybrid and one duplicate. The first two come from th
 which is the hardest. A fault is named if its individual gets any finding; in brackets is how often
 that was the right word.
 
-The `grid` has 20,000 SNPs, and `limits` has other places where the power ends. It fails if, over the
-grid, under 95% of the wrong labels or duplicates are named or over 5% of the clean sets get a
+The `grid` has 20,000 SNPs, and `limits` has other places where the power ends. It fails if, over
+the grid, under 95% of the wrong labels or duplicates are named or over 5% of the clean sets get a
 warning; or if over 5% of the clean sets of `kinds` do. Hybrids are held to 95% only from an FST of
-0.05: at 0.02 many are missed in small populations, and the grid prints how many.
-`events` fails if over 5% of old pulses are put down to a few individuals, or under 95%
-of lone migrants are.
+0.05: at 0.02 many are missed in small populations, and the grid prints how many. `events` fails if
+over 5% of old pulses are put down to a few individuals, or under 95% of lone migrants are.
 """
 
 import argparse
