@@ -201,7 +201,7 @@ def in_estimates(data: Data) -> Iterator[Doubt]:
     if data._moments.blocks is None or lacks_reference_calls(data):
         return
     # With most calls heterozygous, populations are alike and f2 is negative for that reason alone.
-    impossible = _too_heterozygous(data)
+    impossible = too_heterozygous(data)
     if listed := _named(data.populations, impossible):
         highest = max(sample.heterozygosity for sample in data._samples.values())
         yield Doubt(
@@ -320,7 +320,7 @@ def _negative_f2(data: Data, explained: np.ndarray) -> Iterator[Doubt]:
         )
 
 
-def _too_heterozygous(data: Data) -> np.ndarray:
+def too_heterozygous(data: Data) -> np.ndarray:
     account = data._account
     if not (account and account.samples and is_corrected(data)) or account.microsatellites:
         return np.zeros(len(data.populations), bool)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesmix._checks.flips import agreement, p_values, signs, signs_in_runs, widening
+from bayesmix._checks.flips import agreement, p_values, signs, widening
 from bayesmix._checks.misfit import ABSORBED, misfit_of
 from bayesmix._fit.result import Fit
 from bayesmix._values.noise import neighbour_products, standard_error
@@ -43,7 +43,7 @@ def population_tests(fit: Fit) -> tuple[np.ndarray, np.ndarray]:
     tested = np.flatnonzero(size > ABSORBED * size.max())
     ratio, p_value = np.full((2, len(size)), np.nan)
     if len(tested):
-        flipped = signs_in_runs(len(parts), 999)
+        flipped = signs(len(parts), 999)
         null = np.array([agreement(parts[:, :, k].copy(), flipped) for k in tested])
         ratio[tested] = [_ratio(parts[:, :, k]) for k in tested]
         # Linkage that joining groups could not remove widens each factor of a product.

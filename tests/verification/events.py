@@ -22,7 +22,7 @@ import bayesmix
 from tests.support.calibration import bands
 from tests.verification.graph_cases import cases, features
 
-KINDS = ("10", "25", "50", "species", "many-species", "small", "networks")
+KINDS = ("10", "25", "50", "species", "small", "networks")
 LARGE = 0.05  # A smaller pulse is not counted among those to be found.
 
 

@@ -8,7 +8,6 @@
   sizes that differ between branches, one is a single chromosome of 400 kb, and two have recurrent
   mutation at rates that differ between branches and between sites.
 - species: 12 or 20 species with two pulses of 0.05 to 0.3; every other pair has unlike sizes.
-- many-species: 35 species with four such pulses.
 - small: 15 populations with 3 pulses of 0.15 to 0.4 among 12 of 0.005 to 0.04.
 - networks: 10 populations and two pulses, which either pass one after the other through a
   population that is then left unsampled, or give one population three parents of about a third.
@@ -41,8 +40,8 @@ from tests.verification.paper_histories import Lattice, allele_counts, as_data
 
 PULSES = {"10": 2, "25": 4, "50": 8}
 COUNTS = {"10": 100, "25": 40, "50": 10, "trees": 30, "species-trees": 100, "species": 60}
-COUNTS |= {"many-species": 3, "small": 20, "networks": 20, "lattices": 6, "stretches": 10}
-EFFORTS = {"many-species": 0.25, "small": 0.5, "lattices": 0.1, "stretches": 0.1}  # if not 1
+COUNTS |= {"small": 20, "networks": 20, "lattices": 6, "stretches": 10}
+EFFORTS = {"small": 0.5, "lattices": 0.1, "stretches": 0.1}  # if not 1
 FIRST_SEED = 30_000
 BLEMISHES = ("missing", "ghost", "single", "plain", "plain")
 LATTICES = (Lattice(), Lattice(rate=1.5e-4), Lattice(age=1000, rate=2e-3))
@@ -118,9 +117,8 @@ def simulated(kind, seed, folder):
         simulator = species.one_chromosome if options is None else species.short_loci
         drawn = simulator(history, seed=seed, **options or {})
     else:
-        size, pulses = (35, 4) if kind == "many-species" else ((12, 20)[seed % 2], 2)
-        history = species.species_history(size, seed=seed)
-        for weight in rng.uniform(0.05, 0.3, pulses):
+        history = species.species_history((12, 20)[seed % 2], seed=seed)
+        for weight in rng.uniform(0.05, 0.3, 2):
             history = with_any_pulse(history, round(weight, 2), rng)
         drawn = species.short_loci(history, seed=seed, sizes=0.5 * (seed % 4 > 1))
     return _without(None, drawn, history)

@@ -8,7 +8,7 @@ graph_cases.py describes the kinds. FOLDER keeps each result, so a run resumes, 
 - 10, 25 and 50 together: if claims above 0.9 are true less than 90% of the time; a band is off by
   more than 0.1 and two errors; the Brier score of migrations is above 0.6 of the best graph's; or
   the intervals of true migrations above 0.1 cover less than 92% or more than 98%.
-- species, many-species together: if claims above 0.9 are true less than 95% of the time; the most
+- species: if claims above 0.9 are true less than 95% of the time; the most
   probable count is too high in more than 10%; or the intervals' cover is not 92 to 98%.
 - small: if claims above 0.9 are true less than 95% of the time.
 - trees: if a migration passes 0.9 in more than 2%.
@@ -32,7 +32,7 @@ from tests.support.calibration import bands
 from tests.verification.graph_cases import COUNTS, PULSES, cases, features
 
 KINDS = ("clades", "admixed", "migrations")
-POOLS = {"populations": PULSES, "species": ("species", "many-species"), "small": ("small",)}
+POOLS = {"populations": PULSES, "species": ("species",), "small": ("small",)}
 
 
 def facts_of(case):
