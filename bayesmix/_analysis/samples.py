@@ -154,10 +154,10 @@ def why_not(data: Data) -> str | None:
         return f"Checking the individuals needs {FEWEST_SNPS} SNPs or more."
     if lacks_reference_calls(data):
         return "The individuals cannot be checked, since none has a call of 0/0. Call them jointly."
-    if too_heterozygous(data).mean() > 0.5:  # They would all pass for each other's duplicates.
+    if too_heterozygous(data).any():  # They would pass for each other's duplicates.
         return (
-            "The individuals cannot be checked, since they have far more heterozygotes than "
-            "diploids can. If they are pools, give --pool-sizes."
+            "The individuals cannot be checked, since some have far more heterozygotes than "
+            "diploids can. If they are pools, give --pool-sizes; else leave them out (--drop)."
         )
     return None
 
