@@ -5,7 +5,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from bayesmix._blocks.doubts import lacks_reference_calls, too_heterozygous
+from bayesmix._blocks.doubts import lacks_reference_calls, look_like_pools
 from bayesmix._individuals.advice import findings_of, suspects
 from bayesmix._individuals.blocks import FEWEST_SNPS
 from bayesmix._individuals.survey import PAIR_COLUMNS, Survey
@@ -154,10 +154,10 @@ def why_not(data: Data) -> str | None:
         return f"Checking the individuals needs {FEWEST_SNPS} SNPs or more."
     if lacks_reference_calls(data):
         return "The individuals cannot be checked, since none has a call of 0/0. Call them jointly."
-    if too_heterozygous(data).any():  # They would pass for each other's duplicates.
+    if look_like_pools(data):  # They would all pass for each other's duplicates.
         return (
-            "The individuals cannot be checked, since some have far more heterozygotes than "
-            "diploids can. If they are pools, give --pool-sizes; else leave them out (--drop)."
+            "The individuals cannot be checked, since they have far more heterozygotes than "
+            "diploids can. If they are pools, give --pool-sizes."
         )
     return None
 

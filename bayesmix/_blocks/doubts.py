@@ -29,6 +29,7 @@ _NAMED = 6
 _TELLING_HETEROZYGOTES = 50
 # A Poisson depth of 2.8 leaves this share of the calls without reads.
 _MANY_GAPS, _FEWER_HETEROZYGOTES = 0.06, 0.03
+_LIKE_POOLS = "heterozygotes at most SNPs (--pool-sizes)"
 _NO_REFERENCE = "no 0/0 calls, as when files of single samples are merged (call them jointly)"
 
 
@@ -48,6 +49,12 @@ def causes(data: Data) -> tuple[str, ...]:
 def lacks_reference_calls(data: Data) -> bool:
     """That explains every other fault, so none is looked for."""
     return data._account is not None and _NO_REFERENCE in data._account.doubts
+
+
+def look_like_pools(data: Data) -> bool:
+    """Whether most populations have more heterozygotes than diploids can."""
+    is_seen = data._account is not None and _LIKE_POOLS in data._account.doubts
+    return is_seen or bool(_too_heterozygous(data).mean() > 0.5)
 
 
 def overcorrection(data: Data) -> str:
@@ -113,7 +120,7 @@ def in_counts(reading: Reading, tally: Tally, log: Log) -> Iterator[Doubt]:
     mostly = (tally.unlike > _MOSTLY_HETEROZYGOUS * tally.pairs) & (mean > 2) & (tally.seen > 200)
     if mostly.mean() > 0.5:
         yield Doubt(
-            "heterozygotes at most SNPs (--pool-sizes)",
+            _LIKE_POOLS,
             f"The samples of {_named(names, mostly)} are heterozygous at most SNPs, which is "
             "impossible under random mating. Pools that were called as diploids look like this, "
             "and so do collapsed paralogs; both hide drift. For pools, give --pool-sizes.",
@@ -201,7 +208,7 @@ def in_estimates(data: Data) -> Iterator[Doubt]:
     if data._moments.blocks is None or lacks_reference_calls(data):
         return
     # With most calls heterozygous, populations are alike and f2 is negative for that reason alone.
-    impossible = too_heterozygous(data)
+    impossible = _too_heterozygous(data)
     if listed := _named(data.populations, impossible):
         highest = max(sample.heterozygosity for sample in data._samples.values())
         yield Doubt(
@@ -320,7 +327,7 @@ def _negative_f2(data: Data, explained: np.ndarray) -> Iterator[Doubt]:
         )
 
 
-def too_heterozygous(data: Data) -> np.ndarray:
+def _too_heterozygous(data: Data) -> np.ndarray:
     account = data._account
     if not (account and account.samples and is_corrected(data)) or account.microsatellites:
         return np.zeros(len(data.populations), bool)
