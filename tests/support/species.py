@@ -79,7 +79,7 @@ def _simulation(history, counts, haplotypes=HAPLOTYPES):
     return Simulation(history.populations, counts, np.full_like(counts, haplotypes), None)
 
 
-@numba.njit(cache=True)
+@numba.njit
 def _loci(events, size, rate, loci, recurrent, rng):
     n = len(size) - len(events)
     counts, found = np.zeros((loci * SITES, n), np.int64), 0
@@ -105,7 +105,7 @@ def _loci(events, size, rate, loci, recurrent, rng):
     return counts[:found].copy()
 
 
-@numba.njit(cache=True)
+@numba.njit
 def _gene_tree(events, size, rate, rng):
     """Each node's parent, which has a higher number, and the mutations to expect at one site."""
     n = len(size) - len(events)
