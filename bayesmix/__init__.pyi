@@ -18,8 +18,8 @@ from ._compare.choice import choose_migrations as choose_migrations
 from ._compare.comparison import Comparison as Comparison
 from ._compare.comparison import compare as compare
 from ._example.api import example as example
-from ._fit.result import Fit as Fit
-from ._fit.result import fit as fit
+from ._fit.fitted import Fit as Fit
+from ._fit.fitted import fit as fit
 from ._fstats.api import d_statistic as d_statistic
 from ._fstats.api import f2 as f2
 from ._fstats.api import f3 as f3
@@ -41,10 +41,10 @@ from ._qpadm.api import qpadm as qpadm
 from ._qpadm.api import qpadm_rotation as qpadm_rotation
 from ._qpadm.api import qpwave as qpwave
 from ._qpadm.result import QpAdm as QpAdm
-from ._search.result import Search as Search
+from ._search.found import Search as Search
 from ._support.errors import BayesmixWarning as BayesmixWarning
 from ._support.errors import InputError as InputError
-from ._values.data import Data as Data
+from ._values.dataset import Data as Data
 from ._values.findings import Finding as Finding
 from ._values.graph import Graph as Graph
 from ._values.priors import Prior as Prior

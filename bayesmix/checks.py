@@ -23,8 +23,9 @@ from bayesmix._checks import summary as _summary
 from bayesmix._checks import tables as _tables
 from bayesmix._checks import without_graph as _without_graph
 from bayesmix._checks.refit import Refit
-from bayesmix._fit.result import Fit
+from bayesmix._fit.fitted import FittedGraph
 from bayesmix._support import errors as _errors
+from bayesmix._support.views import unwrap, wrap
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -83,7 +84,7 @@ def residuals(result: Any) -> "pd.DataFrame":
 
     fit = _fit_of(result)
     posterior = _posterior_of(result)
-    draws = posterior and (posterior._drift, posterior._weight)
+    draws = posterior and (posterior.drift, posterior.weight)
     names = np.array(fit.data.populations, dtype=object)
     i, j = np.triu_indices(len(names))
     columns = {name: m[i, j] for name, m in _residuals.residual_columns(fit, draws).items()}
@@ -194,17 +195,19 @@ def refit_without(result: Any, population: str) -> Refit:
     """
     refitted = _refit.refit(_fit_of(result), population)
     _errors.warn(refitted.warnings)
-    return refitted
+    return wrap(refitted)
 
 
 def _posterior_of(result: Any) -> Any:
     """The result if it is a Posterior, an Analysis's Posterior, or None."""
-    return result if hasattr(result, "_drift") else getattr(result, "posterior", None)
+    value = unwrap(result)
+    return value if hasattr(value, "drift") else getattr(value, "posterior", None)
 
 
-def _fit_of(result: Any) -> Fit:
-    for found in result, getattr(result, "fit", None), getattr(result, "best", None):
-        if isinstance(found, Fit):
+def _fit_of(result: Any) -> FittedGraph:
+    value = unwrap(result)
+    for found in value, getattr(value, "fit", None), getattr(value, "best", None):
+        if isinstance(found, FittedGraph):
             return found
     raise TypeError(
         f"A check takes a Fit, Posterior, Search or Analysis, not {type(result).__name__}. "

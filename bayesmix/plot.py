@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from bayesmix._compare.choice import MigrationChoice
 from bayesmix._compare.comparison import Comparison
-from bayesmix._graph_posterior.result import GraphPosterior as _GraphPosterior
+from bayesmix._graph_posterior.result import GraphDraws, GraphPosterior
 from bayesmix._plots import claims as _claims
 from bayesmix._plots import drift_tree as _drift_tree
 from bayesmix._plots import f_branch as _f_branch
@@ -25,6 +25,7 @@ from bayesmix._plots import weights as _weights
 from bayesmix._support import errors as _errors
 from bayesmix._support.files import StrPath
 from bayesmix._support.files import replacing as _replacing
+from bayesmix._support.views import unwrap
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -214,12 +215,12 @@ def f_branch(
     ax
         The figure shrinks where this is too small for it.
     """
-    if not hasattr(result, "_branches"):
+    if not hasattr(trios := unwrap(result), "branches"):
         raise TypeError(f"f_branch draws the result of trios, not {type(result).__name__}.")
-    if result._branches is None:
+    if trios.branches is None:
         raise _errors.InputError("f-branch needs a tree. Give one to trios as graph.")
-    _errors.warn(_lettering.font_warnings(result._branches.tree.populations))
-    return _f_branch.draw_f_branch(_target(ax), result._branches, marks)
+    _errors.warn(_lettering.font_warnings(trios.branches.tree.populations))
+    return _f_branch.draw_f_branch(_target(ax), trios.branches, marks)
 
 
 def pca(result: Any, *, components: tuple[int, int] = (1, 2), ax: "Axes | None" = None) -> "Axes":
@@ -232,15 +233,15 @@ def pca(result: Any, *, components: tuple[int, int] = (1, 2), ax: "Axes | None" 
         Which two, from 1 to 4.
     ax
     """
-    found = result.samples if hasattr(result, "graph_posterior") else result
+    found = unwrap(result.samples if hasattr(result, "graph_posterior") else result)
     if found is None:
         raise _errors.InputError("These data have no individuals. Read the genotypes.")
-    if not hasattr(found, "_survey"):
+    if not hasattr(found, "survey"):
         raise TypeError(f"pca draws the result of samples or run, not {type(result).__name__}.")
     if len(components) != 2 or not set(components) <= {1, 2, 3, 4}:
         raise _errors.InputError(f"components must be two of 1 to 4, not {components!r}.")
-    _errors.warn(_pca.pca_warnings(found._survey))
-    return _pca.draw_pca(_target(ax), found._survey, components)
+    _errors.warn(_pca.pca_warnings(found.survey))
+    return _pca.draw_pca(_target(ax), found.survey, components)
 
 
 def save(ax: "Axes", path: StrPath) -> None:
@@ -252,9 +253,9 @@ def save(ax: "Axes", path: StrPath) -> None:
         scratch.write_bytes(_files.rendered(ax, kind, bbox_inches="tight"))
 
 
-def _over_graphs(result: Any) -> _GraphPosterior:
+def _over_graphs(result: Any) -> GraphDraws:
     remedy = "That takes a run that searches, on data with blocks."
-    return _subjects.part_of(result, _GraphPosterior, "graph_posterior", remedy)
+    return _subjects.part_of(result, GraphPosterior, "graph_posterior", remedy)
 
 
 def _target(ax: "Axes | None") -> "Target":

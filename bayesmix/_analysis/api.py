@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from bayesmix._analysis.request import Migrations, Request
+from bayesmix._analysis.request import Migrations, RunRequest
 from bayesmix._analysis.result import Analysis
 from bayesmix._analysis.steps import analyse, check_resources
 from bayesmix._graph_posterior.options import ODDS
@@ -12,7 +12,8 @@ from bayesmix._search.settings import Names, Settings
 from bayesmix._support.errors import warn
 from bayesmix._support.files import StrPath
 from bayesmix._support.progress import showing_progress
-from bayesmix._values.data import Data
+from bayesmix._support.views import unwrap, wrap
+from bayesmix._values.dataset import Data, Dataset
 from bayesmix._values.graph import Graph
 
 
@@ -94,7 +95,7 @@ def run(
     ['Forest -> Delta', 'Island -> Lake']
     >>> analysis.save("results")
     """
-    if not isinstance(data, Data):
+    if not isinstance(unwrap(data), Dataset):
         raise TypeError(f"run takes the result of read_data, not {type(data).__name__}.")
     sampling = Sampling(
         likelihood=likelihood,
@@ -103,7 +104,7 @@ def run(
         draws=draws,
         chains=chains,
     )
-    request = Request(
+    request = RunRequest(
         settings=Settings(root, graph, required, unadmixed, admix_outgroup, effort),
         migrations=migrations,
         max_migrations=max_migrations,
@@ -120,6 +121,6 @@ def run(
     ).checked(data.populations)
     check_resources(request)
     with showing_progress(progress):
-        analysis = analyse(data, request)
+        analysis = analyse(unwrap(data), request)
     warn(message for message in analysis.warnings if message not in data.warnings)
-    return analysis
+    return wrap(analysis)

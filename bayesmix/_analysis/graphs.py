@@ -4,18 +4,18 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from bayesmix._analysis.request import Request
+from bayesmix._analysis.request import RunRequest
 from bayesmix._analysis.work import Work
-from bayesmix._graph_posterior.options import Options
+from bayesmix._graph_posterior.options import ChainOptions
 from bayesmix._individuals.carriers import carriers_of
 from bayesmix._search.api import search_graphs
 from bayesmix._support.errors import InputError
 from bayesmix._values.claims import SURE
-from bayesmix._values.data import Data
+from bayesmix._values.dataset import Dataset
 from bayesmix._values.findings import BEST_GRAPH, findings_from
 
 if TYPE_CHECKING:
-    from bayesmix._graph_posterior.result import GraphPosterior
+    from bayesmix._graph_posterior.result import GraphDraws
 
 UNFINISHED = "graphs-unfinished.bin"
 
@@ -23,12 +23,12 @@ _LONGEST_DEFAULT = 15 * 60  # CPU seconds
 _CLEARLY_NOT = 0.05
 
 
-def is_wanted(request: Request) -> bool:
+def is_wanted(request: RunRequest) -> bool:
     """By default `run` samples graphs, and `search` does not."""
     return bool(request.sampling if request.graph_effort is None else request.graph_effort)
 
 
-def interrupted_seed(request: Request) -> int | None:
+def interrupted_seed(request: RunRequest) -> int | None:
     if request.output is None or not is_wanted(request):
         return None
     from bayesmix._graph_posterior.journal import stored_seed
@@ -36,7 +36,7 @@ def interrupted_seed(request: Request) -> int | None:
     return stored_seed(Path(request.output, UNFINISHED))
 
 
-def check_graph_request(data: Data, request: Request) -> None:
+def check_graph_request(data: Dataset, request: RunRequest) -> None:
     """Refuse now what was asked for by name, and cannot be done."""
     if request.graph_effort:
         from bayesmix._graph_posterior.api import check_data
@@ -48,7 +48,7 @@ def check_graph_request(data: Data, request: Request) -> None:
             )
 
 
-def sample_graphs_for(work: Work, request: Request) -> None:
+def sample_graphs_for(work: Work, request: RunRequest) -> None:
     from bayesmix._graph_posterior.api import posterior_over_graphs, starting_migrations
 
     search, fit, asked = work.analysis.search, work.analysis.fit, request.graph_effort
@@ -65,7 +65,7 @@ def sample_graphs_for(work: Work, request: Request) -> None:
         search = search_graphs(fit.data, request.settings, wanted, search.seed, request.jobs)
     found = posterior_over_graphs(
         search,
-        Options(asked or 1.0, request.migration_odds),
+        ChainOptions(asked or 1.0, request.migration_odds),
         work.analysis.seed,
         request.jobs,
         request.scheduler,
@@ -76,15 +76,15 @@ def sample_graphs_for(work: Work, request: Request) -> None:
     _check_carriers(work, found)
 
 
-def _check_carriers(work: Work, found: "GraphPosterior") -> None:
+def _check_carriers(work: Work, found: "GraphDraws") -> None:
     if (samples := work.analysis.samples) is not None:
-        sure = (row for row in found._event_rows if row["probability"] > SURE)
-        carriers = {row["label"]: carriers_of(samples._survey, row) for row in sure}
+        sure = (row for row in found.event_rows if row["probability"] > SURE)
+        carriers = {row["label"]: carriers_of(samples.survey, row) for row in sure}
         few = (each.finding(label) for label, each in carriers.items() if each.verdict == "few")
-        work.add(few, _carriers=carriers)
+        work.add(few, carriers=carriers)
 
 
-def _why_not(data: Data) -> str | None:
+def _why_not(data: Dataset) -> str | None:
     from bayesmix._graph_posterior.api import check_data
     from bayesmix._graph_posterior.schedule import Schedule
 
@@ -100,12 +100,12 @@ def _why_not(data: Data) -> str | None:
     return None
 
 
-def _another_number(found: "GraphPosterior", reported: int) -> Iterator[str]:
-    counts = found._answers.counts()
+def _another_number(found: "GraphDraws", reported: int) -> Iterator[str]:
+    counts = found.answers.counts()
     likeliest = counts.index(max(counts))
     fewer, more = sum(counts[: reported + 1]), sum(counts[reported:])
     if found.converged and min(fewer, more) < _CLEARLY_NOT:
-        doubts = "; and ".join(found._checks["doubts"])
+        doubts = "; and ".join(found.checks["doubts"])
         first = f"This may be an artefact of the data, which have {doubts}. If not, use" * bool(
             doubts
         )

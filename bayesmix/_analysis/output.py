@@ -115,14 +115,14 @@ def _write_tables(parts: Parts, summary: Summary, folder: Path) -> None:
     for name in filter(summary.get, _TABLES):
         write_table(summary[name], folder / f"{name}.tsv")
     if parts.samples is not None:
-        parts.samples._write_tables(folder / _SAMPLES)
+        parts.samples.write_tables(folder / _SAMPLES)
 
 
 def _write_support(parts: Parts, summary: Summary, folder: Path) -> None:
     if parts.support is not None:
         (folder / "support.nwk").write_text(parts.support.to_newick() + "\n", "utf-8", newline="\n")
-    if parts._replicates:
-        (folder / FINISHED).write_bytes(parts._replicates)
+    if parts.replicates:
+        (folder / FINISHED).write_bytes(parts.replicates)
 
 
 def _write_draws(parts: Parts, summary: Summary, folder: Path) -> None:
@@ -189,7 +189,7 @@ def _write_figures(parts: Parts, summary: Summary, folder: Path) -> None:
         choice=parts.choice,
         support=parts.support,
         over_graphs=parts.graph_posterior,
-        survey=parts.samples._survey if parts.samples else None,
+        survey=parts.samples.survey if parts.samples else None,
     )
 
 

@@ -8,11 +8,11 @@ import shutil
 from dataclasses import replace
 from pathlib import Path
 
-from bayesmix._analysis.request import Request
+from bayesmix._analysis.request import RunRequest
 from bayesmix._compare.bootstrap import bootstrap_search
 from bayesmix._compare.store import OtherRun, Store, of_another_version
-from bayesmix._compare.support import Support
-from bayesmix._search.result import Search
+from bayesmix._compare.support import Replicates
+from bayesmix._search.found import FoundGraphs
 from bayesmix._support.errors import InputError
 from bayesmix._support.files import note_inputs, replacing
 
@@ -20,13 +20,13 @@ FINISHED = "bootstrap.jsonl"
 UNFINISHED = "bootstrap-unfinished.jsonl"
 
 
-def store_of(request: Request) -> Path | None:
+def store_of(request: RunRequest) -> Path | None:
     if request.output is None or not request.bootstrap:
         return None
     return Path(request.output) / UNFINISHED
 
 
-def support_for(search: Search, request: Request, store: Path | None) -> Support:
+def support_for(search: FoundGraphs, request: RunRequest, store: Path | None) -> Replicates:
     warnings = _adopt_finished(store, search) if store and not store.exists() else ()
     try:
         support = bootstrap_search(
@@ -44,7 +44,7 @@ def support_for(search: Search, request: Request, store: Path | None) -> Support
             store.unlink()
 
 
-def _adopt_finished(store: Path, search: Search) -> tuple[str, ...]:
+def _adopt_finished(store: Path, search: FoundGraphs) -> tuple[str, ...]:
     """Begin with the earlier run's replicates, if it had the same data, settings and seed.
 
     If not they are replaced, but for those of another version, which this one cannot make again.
@@ -53,9 +53,7 @@ def _adopt_finished(store: Path, search: Search) -> tuple[str, ...]:
     try:
         with replacing(store) as scratch:
             shutil.copyfile(finished, scratch)
-            Store.open(
-                scratch, best.data, search._settings, len(best.graph.migrations), search.seed
-            )
+            Store.open(scratch, best.data, search.settings, len(best.graph.migrations), search.seed)
     except OtherRun as error:
         if of_another_version(finished):
             note_inputs([finished])

@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import TYPE_CHECKING, Literal
 
-from bayesmix._graph_posterior.options import ODDS, Options
+from bayesmix._graph_posterior.options import ODDS, ChainOptions
 from bayesmix._search.settings import Settings
 from bayesmix._support.errors import InputError, require_populations
 from bayesmix._support.files import StrPath
+from bayesmix._values.graph import structure
 from bayesmix._values.pruning import Pruning
 from bayesmix._values.rooting import rooted_on
 
@@ -19,7 +20,7 @@ Migrations = int | Literal["auto"] | None
 
 
 @dataclass(frozen=True, kw_only=True)
-class Request:
+class RunRequest:
     """The arguments of `run`. The user's graph is ``settings.start``."""
 
     settings: Settings
@@ -47,7 +48,7 @@ class Request:
                 raise InputError("--max-migrations (max_migrations) is a limit for -m auto only.")
         _require_count("number of candidates", self.candidates, 1)
         _require_count("number of bootstrap replicates", self.bootstrap, 0)
-        Options(self.graph_effort or 1.0, self.migration_odds)
+        ChainOptions(self.graph_effort or 1.0, self.migration_odds)
         if self.seed is not None:
             _require_count("seed", self.seed, 0)
         if self.rearrange is not None and self.settings.start is None:
@@ -65,7 +66,7 @@ class Request:
             return True
         return migrations > len(graph.migrations)
 
-    def checked(self, populations: Sequence[str]) -> "Request":
+    def checked(self, populations: Sequence[str]) -> "RunRequest":
         """The request with its graph pruned and rooted, if it suits these populations."""
         settings, pruning = self.settings, None
         if settings.start is not None:
@@ -76,7 +77,7 @@ class Request:
             settings = replace(settings, start=graph, rearrange=self.rearrange is not False)
             # A graph that is only fitted is taken as it is, even with an admixed outgroup.
             if not (lacking or self.searches(self.number or 0)) and self.migrations != "auto":
-                admixed = not graph._admixed_descendants.isdisjoint(settings.root)
+                admixed = not structure(graph).admixed_descendants.isdisjoint(settings.root)
                 settings = replace(settings, admix_outgroup=settings.admix_outgroup or admixed)
         settings.check(populations, self.number or 0)
         if self.sampling is not None:

@@ -1,6 +1,6 @@
 """A whole analysis, as users hold it."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from bayesmix._analysis.output import write_results
@@ -9,16 +9,25 @@ from bayesmix._analysis.summary import notes, summarise
 from bayesmix._support.errors import warn
 from bayesmix._support.files import StrPath
 from bayesmix._support.tables import html_card
-from bayesmix._values.findings import warnings_of
+from bayesmix._support.views import View, unwrap
+from bayesmix._values.findings import Finding, warnings_of
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from bayesmix._analysis.samples import Samples
+    from bayesmix._compare.choice import MigrationChoice
+    from bayesmix._compare.comparison import Comparison
+    from bayesmix._compare.support import Support
+    from bayesmix._fit.fitted import Fit
+    from bayesmix._graph_posterior.result import GraphPosterior
+    from bayesmix._posterior.result import Posterior
+    from bayesmix._search.found import Search
+
 _SHOWN = ["weight_ml", "jackknife_se", "mean", "lower", "upper", "support", "identified"]
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Analysis(Parts):
+class Analysis(View[Parts]):
     """Everything that `run` found. A part that was not asked for is None.
 
     Attributes
@@ -47,6 +56,20 @@ class Analysis(Parts):
         The findings that are more than notes, as text.
     """
 
+    fit: "Fit"
+    search: "Search | None"
+    posterior: "Posterior | None"
+    posteriors: "Mapping[str, Posterior]"
+    comparison: "Comparison | None"
+    choice: "MigrationChoice | None"
+    support: "Support | None"
+    graph_posterior: "GraphPosterior | None"
+    summary_posterior: "Posterior | None"
+    samples: "Samples | None"
+    seed: int
+    findings: tuple[Finding, ...]
+    warnings: tuple[str, ...]
+
     @property
     def migrations(self) -> "pd.DataFrame":
         """The reported graph's migrations, with the columns of the fit, posterior and support."""
@@ -58,7 +81,7 @@ class Analysis(Parts):
     @property
     def summary(self) -> dict[str, Any]:
         """The content of summary.json, as a new dictionary of plain values."""
-        return summarise(self)
+        return summarise(unwrap(self))
 
     def save(self, folder: StrPath) -> None:
         """Write the results into a folder, as the commands do.
@@ -66,14 +89,12 @@ class Analysis(Parts):
         The results of an earlier run there are replaced, all together or not at all. No other
         file is touched.
         """
-        warn(warnings_of(write_results(self, folder)))
-
-    def __repr__(self) -> str:
-        return f"<Analysis: {self.fit._headline}>"
+        warn(warnings_of(write_results(unwrap(self), folder)))
 
     def _repr_html_(self) -> str:
-        if self.graph_posterior is not None and self._request.settings.start is None:
-            events = self.graph_posterior._event_lines
+        parts = unwrap(self)
+        if parts.graph_posterior is not None and parts.request.settings.start is None:
+            events = parts.graph_posterior.event_lines
             return html_card("Analysis, over all graphs", None, (*events, *self.warnings))
         table = self.migrations.filter(_SHOWN)
-        return html_card(f"Analysis: {self.fit._headline}", table, (*notes(self), *self.warnings))
+        return html_card(f"Analysis: {parts.fit.headline}", table, (*notes(parts), *self.warnings))

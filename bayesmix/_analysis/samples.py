@@ -14,8 +14,9 @@ from bayesmix._support.files import StrPath
 from bayesmix._support.folders import check_folder, saving
 from bayesmix._support.progress import showing_progress, stage
 from bayesmix._support.tables import html_card, write_table
+from bayesmix._support.views import View, forwarded, unwrap, wrap
 from bayesmix._support.words import counted
-from bayesmix._values.data import Data
+from bayesmix._values.dataset import Data, Dataset
 from bayesmix._values.findings import Finding, warnings_of, worst_first
 from bayesmix._values.panel import MOST_INDIVIDUALS
 from bayesmix._version import __version__
@@ -32,17 +33,11 @@ UNCHECKED = (
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Samples:
-    """Each individual against its population, and each pair. Made by `samples`.
+class CheckedSamples:
+    """The survey of the individuals, and what it found."""
 
-    Attributes
-    ----------
-    findings : tuple of Finding
-        The worst first. A serious one can pass for gene flow.
-    """
-
-    _data: Data
-    _survey: Survey
+    data: Dataset
+    survey: Survey
     findings: tuple[Finding, ...]
 
     @property
@@ -61,7 +56,7 @@ class Samples:
         """
         import pandas as pd
 
-        return pd.DataFrame(self._rows)
+        return pd.DataFrame(self.rows)
 
     @property
     def pairs(self) -> "pd.DataFrame":
@@ -73,45 +68,61 @@ class Samples:
         """
         import pandas as pd
 
-        return pd.DataFrame(self._survey.pair_rows(), columns=list(PAIR_COLUMNS))
+        return pd.DataFrame(self.survey.pair_rows(), columns=list(PAIR_COLUMNS))
 
     def save(self, folder: StrPath) -> None:
         """Write samples.json, the tables and the PCA, as ``bayesmix samples`` does."""
         save_samples(self, folder)
 
     def __repr__(self) -> str:
-        return f"<Samples: {self._headline}>"
+        return f"<Samples: {self.headline}>"
 
-    def _repr_html_(self) -> str:
+    def html(self) -> str:
         table = self.table.query("finding != ''").filter(["sample", "population", "detail"])
-        return html_card(f"Samples: {self._headline}", table, self.warnings)
+        return html_card(f"Samples: {self.headline}", table, self.warnings)
 
     @property
-    def _headline(self) -> str:
-        survey = self._survey
+    def headline(self) -> str:
+        survey = self.survey
         return (
             f"{counted(len(survey.verdicts), 'finding')} in {len(survey.panel.names):,} individuals"
         )
 
     @cached_property
-    def _rows(self) -> list[dict[str, Any]]:
-        return self._survey.rows()
+    def rows(self) -> list[dict[str, Any]]:
+        return self.survey.rows()
 
-    def _summary(self) -> dict[str, Any]:
+    def summary(self) -> dict[str, Any]:
         """The entry ``samples`` of summary.json."""
-        panel = self._survey.panel
+        panel = self.survey.panel
         keys = ("sample", "population", "nearest", "finding", "detail")
         return {
             "n_individuals": len(panel.names),
             "n_snps": panel.n_snps,
-            "suspects": [panel.names[i] for i in suspects(self._survey)],
-            "flagged": [{key: row[key] for key in keys} for row in self._rows if row["finding"]],
-            "variance_explained": self._survey.components.explained.round(6),
+            "suspects": [panel.names[i] for i in suspects(self.survey)],
+            "flagged": [{key: row[key] for key in keys} for row in self.rows if row["finding"]],
+            "variance_explained": self.survey.components.explained.round(6),
         }
 
-    def _write_tables(self, folder: Path) -> None:
-        write_table(self._rows, folder / TABLE)
-        write_table(self._survey.pair_rows(), folder / PAIRS, PAIR_COLUMNS)
+    def write_tables(self, folder: Path) -> None:
+        write_table(self.rows, folder / TABLE)
+        write_table(self.survey.pair_rows(), folder / PAIRS, PAIR_COLUMNS)
+
+
+class Samples(View[CheckedSamples]):
+    """Each individual against its population, and each pair. Made by `samples`.
+
+    Attributes
+    ----------
+    findings : tuple of Finding
+        The worst first. A serious one can pass for gene flow.
+    """
+
+    findings: tuple[Finding, ...]
+    warnings: tuple[str, ...]
+    table: "pd.DataFrame"
+    pairs: "pd.DataFrame"
+    save = forwarded(CheckedSamples.save)
 
 
 def samples(data: Data, *, progress: bool = False) -> Samples:
@@ -135,22 +146,22 @@ def samples(data: Data, *, progress: bool = False) -> Samples:
     >>> data = bayesmix.read_data("snps.vcf.gz", populations="popmap.txt")  # doctest: +SKIP
     >>> bayesmix.samples(data).table.query("finding != ''")  # doctest: +SKIP
     """
-    if not isinstance(data, Data):
+    if not isinstance(unwrap(data), Dataset):
         raise TypeError(f"samples takes the result of read_data, not {type(data).__name__}.")
     with showing_progress(progress):
-        result = check_samples(data)
+        result = check_samples(unwrap(data))
     warn(result.warnings)
-    return result
+    return wrap(result)
 
 
-def why_not(data: Data) -> str | None:
+def why_not(data: Dataset) -> str | None:
     """Why the individuals cannot be checked."""
-    if data._panel is None:
+    if data.panel is None:
         return (
             "Individuals can be checked only in genotypes or reads, and not in counts, pools or "
             f"stored blocks. They may be up to {MOST_INDIVIDUALS:,}; choose some with --keep."
         )
-    if data._panel.n_snps < FEWEST_SNPS:
+    if data.panel.n_snps < FEWEST_SNPS:
         return f"Checking the individuals needs {FEWEST_SNPS} SNPs or more."
     if lacks_reference_calls(data):
         return "The individuals cannot be checked, since none has a call of 0/0. Call them jointly."
@@ -162,14 +173,14 @@ def why_not(data: Data) -> str | None:
     return None
 
 
-def check_samples(data: Data) -> Samples:
+def check_samples(data: Dataset) -> CheckedSamples:
     """`samples` without issuing warnings."""
     if reason := why_not(data):
         raise InputError(reason)
-    assert data._panel is not None
+    assert data.panel is not None
     with stage("Checking the individuals"):
-        survey = Survey(data._panel)
-    return Samples(data, survey, worst_first(findings_of(survey)))
+        survey = Survey(data.panel)
+    return CheckedSamples(data, survey, worst_first(findings_of(survey)))
 
 
 def check_output(folder: StrPath) -> None:
@@ -177,7 +188,7 @@ def check_output(folder: StrPath) -> None:
     check_folder(folder, RECORD, [TABLE, PAIRS, *figures])
 
 
-def save_samples(result: Samples, folder: StrPath) -> dict[str, Any]:
+def save_samples(result: CheckedSamples, folder: StrPath) -> dict[str, Any]:
     """Returns the content of samples.json."""
     from matplotlib.figure import Figure
 
@@ -185,15 +196,15 @@ def save_samples(result: Samples, folder: StrPath) -> dict[str, Any]:
     from bayesmix._plots.pca import draw_pca, pca_warnings
 
     check_output(folder)
-    data, survey = result._data, result._survey
-    summary = result._summary() | {
+    data, survey = result.data, result.survey
+    summary = result.summary() | {
         "findings": [each._asdict() for each in result.findings],
         "warnings": [*result.warnings, *data.warnings, *pca_warnings(survey)],
-        "data": data._summary(),
+        "data": data.summary(),
         "versions": {"bayesmix": __version__},
     }
     with stage("Writing the results"), saving(folder, RECORD, summary) as drafts, default_style():
-        result._write_tables(drafts)
+        result.write_tables(drafts)
         ax = draw_pca(Figure, survey)
         for kind in _FIGURE_KINDS:
             write_figure(drafts, _FIGURE, ax, kind)

@@ -6,12 +6,13 @@ from typing import Any
 
 from bayesmix._compare.placements import search_placing
 from bayesmix._search.api import search_graphs
-from bayesmix._search.result import Search
+from bayesmix._search.found import Search
 from bayesmix._search.settings import Names, Settings
 from bayesmix._support.errors import warn
 from bayesmix._support.progress import showing_progress
 from bayesmix._support.seeds import resolve_seed
-from bayesmix._values.data import Data
+from bayesmix._support.views import unwrap, wrap
+from bayesmix._values.dataset import Data
 from bayesmix._values.graph import Graph
 from bayesmix._values.pruning import Pruning
 
@@ -72,10 +73,10 @@ def search(
     settings, seed = replace(settings, start=pruning and pruning.graph), resolve_seed(seed)
     with showing_progress(progress):
         if settings.lacking(data.populations):
-            found = search_placing(data, settings, migrations or None, seed, jobs)
+            found = search_placing(unwrap(data), settings, migrations or None, seed, jobs)
         else:
-            found = search_graphs(data, settings, migrations, seed, jobs)
+            found = search_graphs(unwrap(data), settings, migrations, seed, jobs)
     if pruning:
         found = replace(found, warnings=pruning.warnings + found.warnings)
     warn(found.warnings + found.best.warnings)
-    return found
+    return wrap(found)

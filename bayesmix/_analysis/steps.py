@@ -5,38 +5,37 @@ from typing import TYPE_CHECKING
 
 from bayesmix._analysis import graphs
 from bayesmix._analysis.output import check_output
-from bayesmix._analysis.parts import named_candidates
+from bayesmix._analysis.parts import Parts, named_candidates
 from bayesmix._analysis.replicates import UNFINISHED, store_of, support_for
-from bayesmix._analysis.request import Request
-from bayesmix._analysis.result import Analysis
+from bayesmix._analysis.request import RunRequest
 from bayesmix._analysis.samples import UNCHECKED, check_samples, why_not
 from bayesmix._analysis.work import Work, check_unfinished, keeping
 from bayesmix._blocks.doubts import causes
 from bayesmix._checks.summary import summarise_checks
-from bayesmix._compare.choice import MigrationChoice, choose_number
-from bayesmix._compare.comparison import Comparison, compare_graphs
+from bayesmix._compare.choice import CrossValidation, choose_number
+from bayesmix._compare.comparison import Ranking, compare_graphs
 from bayesmix._compare.placements import search_placing
 from bayesmix._compare.scores import FEWEST_BLOCKS, block_count
 from bayesmix._compare.store import resumed_seed
-from bayesmix._fit.result import Fit, fit_graph
+from bayesmix._fit.fitted import FittedGraph, fit_graph
 from bayesmix._individuals.advice import SAMPLES
 from bayesmix._posterior.cautions import likelihood_warnings
 from bayesmix._search.api import NO_OUTGROUP, search_graphs
 from bayesmix._search.climber import TIE
 from bayesmix._search.equivalents import with_equivalents
-from bayesmix._search.result import Search
+from bayesmix._search.found import FoundGraphs
 from bayesmix._support.errors import InputError
 from bayesmix._support.progress import stage
 from bayesmix._support.seeds import resolve_seed
 from bayesmix._support.tasks import check_workers
-from bayesmix._values.data import Data
+from bayesmix._values.dataset import Dataset
 from bayesmix._values.findings import BEST_GRAPH, Finding, Severity, findings_from
 
 if TYPE_CHECKING:
-    from bayesmix._posterior.result import Posterior
+    from bayesmix._posterior.result import FitDraws
 
 
-def check_resources(request: Request) -> None:
+def check_resources(request: RunRequest) -> None:
     """Refuse an output folder or workers that cannot be used."""
     if request.output is not None:
         check_output(request.output)
@@ -44,7 +43,7 @@ def check_resources(request: Request) -> None:
     check_workers(request.jobs, request.scheduler)
 
 
-def analyse(data: Data, request: Request) -> Analysis:
+def analyse(data: Dataset, request: RunRequest) -> Parts:
     """Do all that a checked request asks for, which includes saving if it names a folder."""
     if request.bootstrap:
         block_count(data, "The bootstrap")
@@ -64,7 +63,7 @@ def analyse(data: Data, request: Request) -> Analysis:
     return work.analysis
 
 
-def _seed(data: Data, request: Request) -> int:
+def _seed(data: Dataset, request: RunRequest) -> int:
     """An interrupted run brings its own seed. Its bootstrap may refuse the request."""
     seed, store = request.seed, store_of(request)
     if store is not None:
@@ -72,7 +71,7 @@ def _seed(data: Data, request: Request) -> int:
     return resolve_seed(graphs.interrupted_seed(request) if seed is None else seed)
 
 
-def _search(data: Data, request: Request, seed: int) -> tuple[Search, Analysis]:
+def _search(data: Dataset, request: RunRequest, seed: int) -> tuple[FoundGraphs, Parts]:
     choice = _choose(data, request, seed)
     wanted, searched = choice.migrations if choice else request.number, True
     if request.settings.lacking(data.populations):
@@ -89,24 +88,24 @@ def _search(data: Data, request: Request, seed: int) -> tuple[Search, Analysis]:
         *findings_from((text for text in of_best if text == NO_OUTGROUP), "root"),
         *findings_from((text for text in of_best if text != NO_OUTGROUP), BEST_GRAPH),
     ]
-    return search, Analysis(
+    return search, Parts(
         fit=search.best,
         search=search if searched else None,
         choice=choice,
         seed=seed,
-        _findings=tuple(findings),
-        _request=request,
+        step_findings=tuple(findings),
+        request=request,
     )
 
 
-def _data_findings(data: Data) -> Iterator[Finding]:
+def _data_findings(data: Dataset) -> Iterator[Finding]:
     """Those with a remedy are serious where the data have a fault that can make a false result."""
     severity: Severity = "serious" if causes(data) else "caution"
     for each in findings_from(data.warnings, "data"):
         yield each._replace(severity=severity if each.remedy else "caution")
 
 
-def _choose(data: Data, request: Request, seed: int) -> MigrationChoice | None:
+def _choose(data: Dataset, request: RunRequest, seed: int) -> CrossValidation | None:
     if request.migrations != "auto":
         return None
     return choose_number(
@@ -119,7 +118,7 @@ def _choose(data: Data, request: Request, seed: int) -> MigrationChoice | None:
     )
 
 
-def _kept_graph(data: Data, request: Request, seed: int, wanted: int | None) -> Search:
+def _kept_graph(data: Dataset, request: RunRequest, seed: int, wanted: int | None) -> FoundGraphs:
     """The user's graph, as a search that found nothing else."""
     assert request.settings.start is not None
     fit = with_equivalents(fit_graph(data, request.settings.start), request.settings)
@@ -131,41 +130,41 @@ def _kept_graph(data: Data, request: Request, seed: int, wanted: int | None) -> 
             f"The given graph has m = {count}, which is more than the m = {wanted} that was "
             "asked for or chosen. It was fitted as it is."
         )
-    return Search((fit,), (fit,), 1, 1, seed, tuple(warnings), request.settings)
+    return FoundGraphs((fit,), (fit,), 1, 1, seed, tuple(warnings), request.settings)
 
 
-def _check_individuals(work: Work, data: Data) -> None:
+def _check_individuals(work: Work, data: Dataset) -> None:
     if why_not(data) is None:
         found = check_samples(data)
         work.add(found.findings, samples=found)
-    elif data._panel is None and data._summary().get("correction") == "individuals":
+    elif data.panel is None and data.summary().get("correction") == "individuals":
         work.add([Finding(SAMPLES, "note", UNCHECKED)])
 
 
-def _check(work: Work, fit: Fit) -> None:
+def _check(work: Work, fit: FittedGraph) -> None:
     if fit.data.n_blocks:
         checks, misfit = summarise_checks(fit)
-        work.add(findings_from(misfit, BEST_GRAPH), _checks=checks)
+        work.add(findings_from(misfit, BEST_GRAPH), checks=checks)
 
 
-def _compare(work: Work, data: Data, candidates: Mapping[str, Fit]) -> None:
+def _compare(work: Work, data: Dataset, candidates: Mapping[str, FittedGraph]) -> None:
     if len(candidates) > 1 and data.n_blocks >= FEWEST_BLOCKS:
         comparison = compare_graphs(data, candidates, searched=True)
         work.add(findings_from(_comparison_warnings(comparison), BEST_GRAPH), comparison=comparison)
 
 
-def _bootstrap(work: Work, search: Search, request: Request) -> None:
+def _bootstrap(work: Work, search: FoundGraphs, request: RunRequest) -> None:
     if request.bootstrap:
         work.checkpoint()
         store = work.resumable(UNFINISHED)
         support = support_for(search, request, store)
         replicates = store.read_bytes() if store else b""
         work.add(
-            findings_from(support.warnings, "bootstrap"), support=support, _replicates=replicates
+            findings_from(support.warnings, "bootstrap"), support=support, replicates=replicates
         )
 
 
-def _sample(work: Work, candidates: Mapping[str, Fit], request: Request) -> None:
+def _sample(work: Work, candidates: Mapping[str, FittedGraph], request: RunRequest) -> None:
     if request.sampling is None:
         return
     work.checkpoint()
@@ -184,7 +183,7 @@ def _sample(work: Work, candidates: Mapping[str, Fit], request: Request) -> None
             advance(1)
 
 
-def _sample_summary_graph(work: Work, request: Request) -> None:
+def _sample_summary_graph(work: Work, request: RunRequest) -> None:
     before = work.analysis
     if request.sampling is None or before.graph_posterior is None:
         return
@@ -196,28 +195,28 @@ def _sample_summary_graph(work: Work, request: Request) -> None:
             work.add(summary_posterior=posterior)
             return
     posterior = sample_posterior(fit, request.sampling, before.seed, request.jobs)
-    warnings = (f"For the summary graph: {text}" for text in posterior._convergence_warnings)
+    warnings = (f"For the summary graph: {text}" for text in posterior.convergence_warnings)
     work.add(findings_from(warnings, "summary graph", "minor"), summary_posterior=posterior)
 
 
-def _is_same(first: Fit, second: Fit) -> bool:
+def _is_same(first: FittedGraph, second: FittedGraph) -> bool:
     shapes = [(f.graph.clades, [m[:2] for m in f.graph.migrations]) for f in (first, second)]
     return shapes[0] == shapes[1] and abs(first.log_likelihood - second.log_likelihood) < TIE
 
 
-def _posterior_warnings(name: str, posterior: "Posterior", before: Analysis) -> Iterator[str]:
+def _posterior_warnings(name: str, posterior: "FitDraws", before: Parts) -> Iterator[str]:
     """All of the reported graph's, and of the runners-up those that touch the averaged weights."""
     if not before.posteriors:
         # Data without blocks have said themselves that the intervals are not calibrated.
         said = tuple(likelihood_warnings(posterior.fit, None))
         yield from (message for message in posterior.warnings if message not in said)
     elif before.comparison is not None and name in before.comparison.tied:
-        yield from (f"For {name}: {message}" for message in posterior._convergence_warnings)
+        yield from (f"For {name}: {message}" for message in posterior.convergence_warnings)
 
 
-def _comparison_warnings(comparison: Comparison) -> Iterator[str]:
+def _comparison_warnings(comparison: Ranking) -> Iterator[str]:
     """Its caveats hold for every run, so they are among the summary's notes instead."""
-    yield from (text for text in comparison.warnings if text not in comparison._caveats)
+    yield from (text for text in comparison.warnings if text not in comparison.caveats)
     if "candidate 1" not in comparison.tied:
         yield (
             f"The reported graph has the highest likelihood, but {comparison.tied[0]} predicts "

@@ -6,15 +6,15 @@ from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
 from bayesmix._analysis.parts import Parts, named_candidates
-from bayesmix._fit.result import Fit
-from bayesmix._search.result import Search
+from bayesmix._fit.fitted import FittedGraph
+from bayesmix._search.found import FoundGraphs
 from bayesmix._support.folders import FORMAT_VERSION, plain
 from bayesmix._values.findings import Finding, warnings_of, worst_first
 from bayesmix._values.graph import Migration
 from bayesmix._version import __version__
 
 if TYPE_CHECKING:
-    from bayesmix._posterior.result import Posterior
+    from bayesmix._posterior.result import FitDraws
 
 Rows = list[dict[str, Any]]
 
@@ -31,14 +31,14 @@ def summarise(parts: Parts) -> dict[str, Any]:
         **_graph_entry(fit, parts.posterior),
         **finding_entries(parts, parts.findings),
         "drifts": _drift_rows(fit, parts.posterior),
-        "checks": parts._checks,
+        "checks": parts.checks,
         **_optional_entries(parts),
-        "data": data._summary(),
+        "data": data.summary(),
         "settings": _settings(parts),
         "versions": _versions(sampled=parts.posterior is not None),
     }
     if parts.support is not None:
-        for row, extra in zip(summary["migrations"], parts.support._migration_rows, strict=True):
+        for row, extra in zip(summary["migrations"], parts.support.migration_rows, strict=True):
             row.update(extra)
     return dict(plain(summary))
 
@@ -63,7 +63,7 @@ def notes(parts: Parts) -> Iterator[str]:
             if parts.search
             else "P-values are optimistic if the graph was chosen with the help of these data."
         )
-    yield from parts.comparison._caveats if parts.comparison else ()
+    yield from parts.comparison.caveats if parts.comparison else ()
 
 
 def _optional_entries(parts: Parts) -> dict[str, Any]:
@@ -72,47 +72,47 @@ def _optional_entries(parts: Parts) -> dict[str, Any]:
         entries["ancestry"] = parts.posterior.ancestry.reset_index().to_dict("records")
     if parts.search is not None:
         entries["search"] = _search_entry(parts.search)
-        if parts.search._placements:
-            entries["placements"] = parts.search._placements
-    if (pruning := parts._request.pruning) and pruning.populations:
+        if parts.search.placement_rows:
+            entries["placements"] = parts.search.placement_rows
+    if (pruning := parts.request.pruning) and pruning.populations:
         entries["pruned"] = {"populations": pruning.populations, "migrations": pruning.migrations}
     if parts.comparison is not None:
-        entries["comparison"] = parts.comparison._summary(parts.posteriors.values())
+        entries["comparison"] = parts.comparison.summary(parts.posteriors.values())
     if parts.samples is not None:
-        entries["samples"] = parts.samples._summary()
+        entries["samples"] = parts.samples.summary()
     if parts.choice is not None:
-        entries["choice"] = parts.choice._summary()
+        entries["choice"] = parts.choice.summary()
     if (found := parts.graph_posterior) is not None:
-        entries["graph_posterior"] = found._summary()
+        entries["graph_posterior"] = found.summary()
         conditional = _graph_entry(found.fit, parts.summary_posterior)
         entries["graph_posterior"]["summary_graph"]["conditional"] = conditional
         for row in entries["graph_posterior"]["events"]:
-            if row["label"] in parts._carriers:
-                row["carriers"] = parts._carriers[row["label"]].entry()
+            if row["label"] in parts.carriers:
+                row["carriers"] = parts.carriers[row["label"]].entry()
         if parts.support is not None:
             for row, event in zip(
-                entries["graph_posterior"]["events"], found._answers.events, strict=True
+                entries["graph_posterior"]["events"], found.answers.events, strict=True
             ):
-                row["support"] = parts.support._share_with(event.alternatives)
+                row["support"] = parts.support.share_with(event.alternatives)
     if parts.support is not None:
-        entries["bootstrap"] = parts.support._summary()
+        entries["bootstrap"] = parts.support.summary()
         del entries["bootstrap"]["resumed"]
     return entries
 
 
-def _graph_entry(fit: Fit, posterior: "Posterior | None") -> dict[str, Any]:
+def _graph_entry(fit: FittedGraph, posterior: "FitDraws | None") -> dict[str, Any]:
     entry = {**_likelihood_entry(fit), "migrations": _migration_rows(fit, posterior)}
     if posterior is not None:
         entry["diagnostics"] = dict(posterior.diagnostics)
     entry["equivalents"] = [
         {"migrations": [_ends(migration) for migration in graph.migrations]}
-        for graph in fit._equivalents or ()
+        for graph in fit.equivalents or ()
     ]
     entry["warnings"] = fit.warnings + (posterior.warnings if posterior else ())
     return entry
 
 
-def _likelihood_entry(fit: Fit) -> dict[str, Any]:
+def _likelihood_entry(fit: FittedGraph) -> dict[str, Any]:
     return {
         "n_migrations": len(fit.graph.migrations),
         "log_likelihood": fit.log_likelihood,
@@ -125,13 +125,13 @@ def _candidates(parts: Parts) -> Rows:
     fits = named_candidates(parts.search.candidates if parts.search else ())
     return [
         {"name": name, **_graph_entry(fit, parts.posteriors.get(name))}
-        if number < parts._request.candidates
+        if number < parts.request.candidates
         else {"name": name, **_likelihood_entry(fit), "migrations": _estimates(fit)}
         for number, (name, fit) in enumerate(fits.items())
     ]
 
 
-def _search_entry(search: Search) -> dict[str, Any]:
+def _search_entry(search: FoundGraphs) -> dict[str, Any]:
     return {
         "starts": search.starts,
         "starts_at_best": search.starts_at_best,
@@ -139,9 +139,9 @@ def _search_entry(search: Search) -> dict[str, Any]:
     }
 
 
-def _estimates(fit: Fit) -> Rows:
-    identified = fit._identified[len(fit._design.drift) :]
-    rows = zip(fit.graph.migrations, identified, fit._by_bounds, strict=True)
+def _estimates(fit: FittedGraph) -> Rows:
+    identified = fit.identified[len(fit.design.drift) :]
+    rows = zip(fit.graph.migrations, identified, fit.by_bounds, strict=True)
     return [
         {**_ends(each), "weight_ml": each.weight, "identified": known, "by_bounds": bounded}
         for each, known, bounded in rows
@@ -152,10 +152,10 @@ def _ends(migration: Migration) -> dict[str, Any]:
     return {"label": migration.label, "source": migration.source, "target": migration.target}
 
 
-def _migration_rows(fit: Fit, posterior: "Posterior | None") -> Rows:
+def _migration_rows(fit: FittedGraph, posterior: "FitDraws | None") -> Rows:
     if posterior is not None:
         return posterior.migrations.reset_index(names="label").to_dict("records")
-    errors = fit._jackknife
+    errors = fit.jackknife
     tests = zip(errors.weight, errors.weight_se, errors.z, errors.p_value, strict=True)
     return [
         row | dict(zip(("jackknife_weight", "jackknife_se", "z", "p_value"), test, strict=True))
@@ -163,23 +163,23 @@ def _migration_rows(fit: Fit, posterior: "Posterior | None") -> Rows:
     ]
 
 
-def _drift_rows(fit: Fit, posterior: "Posterior | None") -> Rows:
+def _drift_rows(fit: FittedGraph, posterior: "FitDraws | None") -> Rows:
     if posterior is not None:
         return posterior.drifts.reset_index(names="label").to_dict("records")
-    design = fit._design
+    design = fit.design
     return [
         {
             "label": label,
             "drift_ml": design.drift[k],
-            "jackknife_se": fit._jackknife.drift_se[k],
-            "identified": fit._identified[k],
+            "jackknife_se": fit.jackknife.drift_se[k],
+            "identified": fit.identified[k],
         }
         for k, label in enumerate(design.drift_labels)
     ]
 
 
 def _settings(parts: Parts) -> dict[str, Any]:
-    request, settings = parts._request, parts._request.settings
+    request, settings = parts.request, parts.request.settings
     return {
         "root": settings.root,
         "migrations": request.migrations,
@@ -193,7 +193,7 @@ def _settings(parts: Parts) -> dict[str, Any]:
         "effort": settings.effort,
         "candidates": request.candidates,
         "bootstrap": request.bootstrap,
-        **(parts.posterior._settings if parts.posterior else {}),
+        **(parts.posterior.settings if parts.posterior else {}),
     }
 
 

@@ -22,7 +22,8 @@ from bayesmix._support.files import StrPath
 from bayesmix._support.folders import check_folder, saving
 from bayesmix._support.progress import showing_progress, stage
 from bayesmix._support.tables import guard_formula, html_card
-from bayesmix._values.data import Data
+from bayesmix._support.views import View, forwarded, unwrap, wrap
+from bayesmix._values.dataset import Data, Dataset
 from bayesmix._values.graph import Graph
 from bayesmix._version import __version__
 
@@ -38,21 +39,15 @@ _SHOWN = 10
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Trios:
-    """D and the f4-ratio of every trio, and f-branch if a tree was given. Made by `trios`.
+class TestedTrios:
+    """Every trio's tests, and f-branch if a tree was given."""
 
-    Attributes
-    ----------
-    warnings : tuple of str
-        What needs care in this result. The data keep their own warnings.
-    """
-
-    _data: Data
-    _populations: tuple[str, ...]
-    _outgroup: tuple[str, ...]
-    _tests: TrioTests
-    _adjusted: np.ndarray
-    _branches: FBranch | None
+    data: Dataset
+    populations: tuple[str, ...]
+    outgroup: tuple[str, ...]
+    tests: TrioTests
+    adjusted: np.ndarray
+    branches: FBranch | None
     warnings: tuple[str, ...]
 
     @property
@@ -66,7 +61,7 @@ class Trios:
         """
         import pandas as pd
 
-        return pd.DataFrame(self._columns(slice(None), self._populations))
+        return pd.DataFrame(self._columns(slice(None), self.populations))
 
     @property
     def f_branch(self) -> "pd.DataFrame | None":
@@ -75,54 +70,54 @@ class Trios:
         After ``branch`` and ``branch_descendants`` there is a column for each population. A cell
         is NaN where that is the outgroup, or lies below the branch or its sister.
         """
-        return None if self._branches is None else self._branches.frame()
+        return None if self.branches is None else self.branches.frame()
 
     def save(self, folder: StrPath) -> None:
         """Write trios.json, the tables and the figure, as ``bayesmix trios`` does."""
-        self._saved(folder)
+        self.saved(folder)
 
     def __repr__(self) -> str:
-        return f"<Trios: {self._headline}>"
+        return f"<Trios: {self.headline}>"
 
-    def _repr_html_(self) -> str:
+    def html(self) -> str:
         import pandas as pd
 
-        return html_card(f"Trios: {self._headline}", pd.DataFrame(self._strongest), self.warnings)
+        return html_card(f"Trios: {self.headline}", pd.DataFrame(self._strongest), self.warnings)
 
     @property
-    def _headline(self) -> str:
-        return f"{self._n_significant:,} of {len(self._adjusted):,} have a significant D"
+    def headline(self) -> str:
+        return f"{self._n_significant:,} of {len(self.adjusted):,} have a significant D"
 
     @property
     def _n_significant(self) -> int:
-        return int((self._adjusted < ADJUSTED_LEVEL).sum())
+        return int((self.adjusted < ADJUSTED_LEVEL).sum())
 
     @cached_property
     def _strongest(self) -> list[dict[str, Any]]:
-        rows = np.argsort(self._tests.p_values, kind="stable")[:_SHOWN]
-        columns = self._columns(rows[~np.isnan(self._adjusted[rows])], self._populations)
+        rows = np.argsort(self.tests.p_values, kind="stable")[:_SHOWN]
+        columns = self._columns(rows[~np.isnan(self.adjusted[rows])], self.populations)
         return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
-    def _saved(self, folder: StrPath) -> dict[str, Any]:
+    def saved(self, folder: StrPath) -> dict[str, Any]:
         """`save`, returning the content of trios.json."""
-        check_output(folder, self._branches is not None)
-        summary = self._summary()
+        check_output(folder, self.branches is not None)
+        summary = self.summary()
         with stage("Writing the results"), saving(folder, RECORD, summary) as drafts:
             with (drafts / TABLE).open("w", encoding="utf-8", newline="") as file:
                 file.writelines(self._lines())
-            if self._branches is not None:
-                summary["warnings"] += _write_branches(self._branches, drafts)
+            if self.branches is not None:
+                summary["warnings"] += _write_branches(self.branches, drafts)
         return summary
 
-    def _summary(self) -> dict[str, Any]:
+    def summary(self) -> dict[str, Any]:
         summary: dict[str, Any] = {
-            "outgroup": self._outgroup,
-            "arranged_by": "shared alleles" if self._branches is None else "tree",
-            "n_trios": len(self._adjusted),
+            "outgroup": self.outgroup,
+            "arranged_by": "shared alleles" if self.branches is None else "tree",
+            "n_trios": len(self.adjusted),
             "n_significant": self._n_significant,
             "strongest": self._strongest,
         }
-        if (branches := self._branches) is not None:
+        if (branches := self.branches) is not None:
             tree = branches.tree
             summary["f_branch"] = [
                 {
@@ -134,30 +129,30 @@ class Trios:
                 for b, c in branches.places(branches.sure)
             ]
         return summary | {
-            "n_snps": self._data.n_snps,
-            "n_blocks": self._data.n_blocks,
-            "warnings": (*self._data.warnings, *self.warnings),
-            "data": self._data._summary(),
+            "n_snps": self.data.n_snps,
+            "n_blocks": self.data.n_blocks,
+            "warnings": (*self.data.warnings, *self.warnings),
+            "data": self.data.summary(),
             "versions": {"bayesmix": __version__},
         }
 
     def _columns(self, rows: slice | np.ndarray, names: Sequence[str]) -> dict[str, np.ndarray]:
-        tests = TrioTests(*(part[rows] for part in self._tests))
+        tests = TrioTests(*(part[rows] for part in self.tests))
         return {
             **dict(zip(_NAMES, np.array(names, object)[tests.rows.T], strict=True)),
             "D": tests.d,
             "z": tests.z,
             "p_value": tests.p_values,
-            "p_adjusted": self._adjusted[rows],
+            "p_adjusted": self.adjusted[rows],
             "f4_ratio": tests.ratios,
             **dict(zip(("BBAA", "ABBA", "BABA"), tests.patterns.T, strict=True)),
         }
 
     def _lines(self) -> Iterator[str]:
         """Millions of rows are too many to pass one by one through `write_table`."""
-        names = [_cell(name) for name in self._populations]
+        names = [_cell(name) for name in self.populations]
         yield "\t".join(self._columns(slice(0), names)) + "\n"
-        for start in range(0, len(self._adjusted), _ROWS_AT_ONCE):
+        for start in range(0, len(self.adjusted), _ROWS_AT_ONCE):
             one, two, three, *numbers = self._columns(
                 slice(start, start + _ROWS_AT_ONCE), names
             ).values()
@@ -165,6 +160,21 @@ class Trios:
             text = template % tuple(np.column_stack(numbers).ravel().tolist())
             rests = text.replace("nan", "NA").splitlines(keepends=True)
             yield "".join(map("{}\t{}\t{}{}".format, one, two, three, rests))
+
+
+class Trios(View[TestedTrios]):
+    """D and the f4-ratio of every trio, and f-branch if a tree was given. Made by `trios`.
+
+    Attributes
+    ----------
+    warnings : tuple of str
+        What needs care in this result. The data keep their own warnings.
+    """
+
+    warnings: tuple[str, ...]
+    table: "pd.DataFrame"
+    f_branch: "pd.DataFrame | None"
+    save = forwarded(TestedTrios.save)
 
 
 def trios(
@@ -201,15 +211,15 @@ def trios(
     >>> bayesmix.trios(data, "Out", graph).table.shape
     (35, 11)
     """
-    plan = Plan.of(data.populations, root, *read_tree(graph))
+    plan = TrioPlan.of(data.populations, root, *read_tree(graph))
     with showing_progress(progress):
-        result = plan.run(data)
+        result = plan.run(unwrap(data))
     warn(result.warnings)
-    return result
+    return wrap(result)
 
 
 @dataclass(frozen=True)
-class Plan:
+class TrioPlan:
     """The outgroup and the tree, checked against the populations' names before any long work."""
 
     populations: tuple[str, ...]
@@ -224,7 +234,7 @@ class Plan:
         root: str | Iterable[str] | None,
         graph: Graph | None,
         warnings: tuple[str, ...] = (),
-    ) -> "Plan":
+    ) -> "TrioPlan":
         outgroup = _outgroup(populations, root)
         require_trio(populations, outgroup)
         if graph is None:
@@ -232,7 +242,7 @@ class Plan:
         tree = SpeciesTree.of(graph, populations, outgroup)
         return cls(tree.populations, outgroup, tree, (*warnings, *tree.warnings))
 
-    def run(self, data: Data) -> Trios:
+    def run(self, data: Dataset) -> TestedTrios:
         """`trios` without issuing warnings."""
         snps, tree = require_snps(data, "Give the counts, genotypes or reads."), self.tree
         tests = trio_tests(snps, self.populations, self.outgroup, tree.depths if tree else None)
@@ -242,7 +252,9 @@ class Plan:
                 data, tree, tests.rows, tests.ratios, tests.p_values, adjusted
             )
         warnings = (*self.warnings, *self._cautions(tests, adjusted))
-        return Trios(data, self.populations, self.outgroup, tests, adjusted, branches, warnings)
+        return TestedTrios(
+            data, self.populations, self.outgroup, tests, adjusted, branches, warnings
+        )
 
     def _cautions(self, tests: TrioTests, adjusted: np.ndarray) -> Iterator[str]:
         if (untested := np.isnan(tests.p_values)).any():

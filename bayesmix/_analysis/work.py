@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from bayesmix._analysis.output import RECORD, write_results, write_unfinished
+from bayesmix._analysis.parts import Parts
 from bayesmix._analysis.result import Analysis
 from bayesmix._support.files import StrPath, guarding_inputs
 from bayesmix._support.folders import discard, refuse_recorded_inputs
@@ -27,20 +28,20 @@ def check_unfinished(output: StrPath) -> None:
 class Work:
     """A step hands its result to `add`. A long one calls `checkpoint` before it begins."""
 
-    def __init__(self, analysis: Analysis, output: StrPath | None) -> None:
+    def __init__(self, analysis: Parts, output: StrPath | None) -> None:
         self._states = [analysis]
         self._output = None if output is None else Path(output)
         self._resumable: list[Path] = []
         self._published = False
 
     @property
-    def analysis(self) -> Analysis:
+    def analysis(self) -> Parts:
         return self._states[-1]
 
     def add(self, findings: Iterable[Finding] = (), **parts: Any) -> None:
         """Set these fields of the analysis, and add to its findings."""
-        findings = (*self.analysis._findings, *findings)
-        self._states.append(replace(self.analysis, _findings=findings, **parts))
+        findings = (*self.analysis.step_findings, *findings)
+        self._states.append(replace(self.analysis, step_findings=findings, **parts))
 
     def checkpoint(self) -> None:
         """Save what has finished now, in case the process crashes or is killed outright."""
@@ -55,7 +56,7 @@ class Work:
         self._resumable.append(self._output / name)
         return self._resumable[-1]
 
-    def _finish(self) -> None:
+    def finish(self) -> None:
         if self._output is not None:
             self.add(write_results(self.analysis, self._output, then=self._tidy))
 
@@ -66,7 +67,7 @@ class Work:
         for path in self._resumable:
             path.unlink(missing_ok=True)
 
-    def _rescue(self, figures: bool) -> Iterator[str]:
+    def rescue(self, figures: bool) -> Iterator[str]:
         """Save what can be saved, and say where things are."""
         if self._output is None:
             yield "The steps that had finished are in this error's attribute 'analysis'."
@@ -87,7 +88,7 @@ class Work:
 
 
 @contextmanager
-def keeping(analysis: Analysis, output: StrPath | None) -> Iterator[Work]:
+def keeping(analysis: Parts, output: StrPath | None) -> Iterator[Work]:
     """Carry an analysis on from its search, and save it at the end if there is an ``output``.
 
     An error or an interrupt passes through, with notes that say where the finished steps are.
@@ -96,16 +97,16 @@ def keeping(analysis: Analysis, output: StrPath | None) -> Iterator[Work]:
     try:
         with guarding_inputs():
             yield work
-            work._finish()
+            work.finish()
     except BaseException as error:
-        error.analysis = work.analysis  # type: ignore[attr-defined]
+        error.analysis = Analysis(work.analysis)  # type: ignore[attr-defined]
         # A job scheduler leaves only a few seconds between its signal and the kill.
-        for note in work._rescue(figures=not isinstance(error, KeyboardInterrupt)):
+        for note in work.rescue(figures=not isinstance(error, KeyboardInterrupt)):
             error.add_note(note)
         raise
 
 
-def _saved(analysis: Analysis, folder: Path, figures: bool) -> Path | None:
+def _saved(analysis: Parts, folder: Path, figures: bool) -> Path | None:
     """Where it went: to the folder, or to a temporary one if that disk is full or gone."""
     with suppress(Exception):
         write_unfinished(analysis, folder, figures=figures)

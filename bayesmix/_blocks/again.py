@@ -6,7 +6,7 @@ import numpy as np
 
 from bayesmix._blocks.reading import Reading, WrongUseError
 from bayesmix._blocks.tally import Tally
-from bayesmix._blocks.terms import Cells, Runs, Terms, run_sums
+from bayesmix._blocks.terms import Cells, Runs, SnpTerms, run_sums
 from bayesmix._genotypes.source import Log, WrongPloidyError
 from bayesmix._support.errors import InputError
 from bayesmix._values.frequencies import Frequencies, InputGoneError
@@ -39,7 +39,7 @@ class Rereading:
             if (rows := chunk.seen.all(1)).any():
                 blocks, starts = np.unique(chunk.blocks[rows], return_index=True)
                 cells = Cells(chunk.values[rows], chunk.noise[rows], None, None)
-                for runs in run_sums(Terms.of(cells), starts):
+                for runs in run_sums(SnpTerms.of(cells), starts):
                     these, blocks = np.split(blocks, [len(runs.sizes)])
                     sums[these] += runs.sums
                     between[these] += runs.between

@@ -12,7 +12,7 @@ from bayesmix._blocks.doubts import in_estimates, with_untested_gaps
 from bayesmix._blocks.f2_folder import F2Folder, is_f2_folder
 from bayesmix._blocks.matrices import read_f2
 from bayesmix._blocks.opening import open_input
-from bayesmix._blocks.options import Options, require_within_limit
+from bayesmix._blocks.options import ReadOptions, require_within_limit
 from bayesmix._blocks.reading import GAP_REASONS, Reading
 from bayesmix._blocks.reduce import reduce_reading
 from bayesmix._blocks.stored import is_stored, read_stored, write_stored
@@ -24,7 +24,8 @@ from bayesmix._genotypes.source import Source
 from bayesmix._support.errors import InputError, warn
 from bayesmix._support.files import StrPath, note_inputs
 from bayesmix._support.progress import showing_progress
-from bayesmix._values.data import Data
+from bayesmix._support.views import unwrap, wrap
+from bayesmix._values.dataset import Data, Dataset
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -113,7 +114,7 @@ def read_data(
     >>> data = read_data("snps.vcf.gz", populations="popmap.txt")  # doctest: +SKIP
     >>> print(data)  # doctest: +SKIP
     """
-    options = Options(
+    options = ReadOptions(
         populations=populations,
         keep=keep,
         drop=drop,
@@ -136,7 +137,7 @@ def read_data(
     with showing_progress(progress):
         data = load_data(source, options)
     warn(data.warnings)
-    return data
+    return wrap(data)
 
 
 def data_from_counts(
@@ -176,7 +177,7 @@ def data_from_counts(
     >>> data_from_counts(counts, 20, ["A", "B", "C"], block_size=20)
     <Data: 3 populations, 1,000 SNPs in 50 blocks>
     """
-    options = Options(
+    options = ReadOptions(
         max_missing=max_missing,
         block_size=block_size,
         block_length=block_length,
@@ -186,7 +187,7 @@ def data_from_counts(
     )
     data = _reduce(open_arrays(counts, totals, populations, chromosomes, positions), options, None)
     warn(data.warnings)
-    return data
+    return wrap(data)
 
 
 def write_data(data: Data, path: StrPath) -> None:
@@ -194,7 +195,7 @@ def write_data(data: Data, path: StrPath) -> None:
 
     `read_data` and every command take the file as input. By custom its name ends in ``.npz``.
     """
-    write_stored(data, path)
+    write_stored(unwrap(data), path)
 
 
 def write_counts(
@@ -220,7 +221,7 @@ def write_counts(
     individual gives one allele that is drawn from them. The other arguments are those of
     `read_data`.
     """
-    options = Options(
+    options = ReadOptions(
         populations=populations,
         keep=keep,
         drop=drop,
@@ -237,7 +238,7 @@ def write_counts(
         warn(convert_to_counts(source, path, options).warnings)
 
 
-def load_data(source: Any, options: Options, check: Check | None = None) -> Data:
+def load_data(source: Any, options: ReadOptions, check: Check | None = None) -> Dataset:
     """`read_data` without issuing warnings. ``check`` sees the names before the long read."""
     paths = [] if is_tree_sequence(source) else input_paths(source)
     note_inputs(input_files(paths or source))
@@ -258,7 +259,7 @@ def load_data(source: Any, options: Options, check: Check | None = None) -> Data
     return data if names == data.populations else _subset(data, names, str(path))
 
 
-def _from_folder(path: Path, options: Options, check: Check | None) -> Data:
+def _from_folder(path: Path, options: ReadOptions, check: Check | None) -> Dataset:
     folder = F2Folder(path)
     names = options.chosen(folder.populations, str(path))
     require_within_limit(names, str(path))
@@ -271,17 +272,17 @@ def _from_folder(path: Path, options: Options, check: Check | None) -> Data:
     return data
 
 
-def _subset(data: Data, names: tuple[str, ...], path: str) -> Data:
-    subset = data._subset(names)
+def _subset(data: Dataset, names: tuple[str, ...], path: str) -> Dataset:
+    subset = data.subset(names)
     if not subset.n_blocks:
         return subset
-    subset = replace(subset, _moments=with_usable_errors(path, subset._moments))
+    subset = replace(subset, moments=with_usable_errors(path, subset.moments))
     before, after = ([doubt.warning for doubt in in_estimates(x)] for x in (data, subset))
     kept = [warning for warning in data.warnings if warning not in before]
     return replace(subset, warnings=(*kept, *after, *_unlike_a_direct_read(data, subset, path)))
 
 
-def _unlike_a_direct_read(data: Data, subset: Data, path: str) -> Iterator[str]:
+def _unlike_a_direct_read(data: Dataset, subset: Dataset, path: str) -> Iterator[str]:
     remedy = "For that, give --keep or --drop with the counts or genotypes themselves."
     if subset.n_blocks < data.n_blocks:
         yield (
@@ -289,7 +290,7 @@ def _unlike_a_direct_read(data: Data, subset: Data, path: str) -> Iterator[str]:
             "populations left out, the standard errors come from those groups, so the likelihood "
             f"is not that of a direct read of these populations, and the graph may differ. {remedy}"
         )
-    if (account := data._account) is None or not account.samples:
+    if (account := data.account) is None or not account.samples:
         return
     chosen = []
     if GAP_REASONS & set(account.skipped) or account.gaps == "biased":
@@ -304,7 +305,7 @@ def _unlike_a_direct_read(data: Data, subset: Data, path: str) -> Iterator[str]:
         )
 
 
-def _reduce(source: Source, options: Options, check: Check | None) -> Data:
+def _reduce(source: Source, options: ReadOptions, check: Check | None) -> Dataset:
     names = options.chosen(source.populations, source.name)
     require_within_limit(names, source.name)
     reading = Reading.of(source, names, options)
@@ -313,9 +314,9 @@ def _reduce(source: Source, options: Options, check: Check | None) -> Data:
     return reading.run(reduce_reading)
 
 
-def _refuse_changes(data: Data, options: Options, path: str) -> None:
+def _refuse_changes(data: Dataset, options: ReadOptions, path: str) -> None:
     """Without the SNPs, only the choice of populations can still be made."""
-    stored = data._account.options if data._account else {}
+    stored = data.account.options if data.account else {}
     files = ("populations", "population_column", "heterozygosities", "pool_sizes", "drop_samples")
     for name in (*options.recorded(), "use", *files):
         value = getattr(options, name)

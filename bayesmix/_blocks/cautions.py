@@ -7,7 +7,7 @@ from itertools import compress
 import numpy as np
 
 from bayesmix._blocks.depths import Depths
-from bayesmix._blocks.options import Options
+from bayesmix._blocks.options import ReadOptions
 from bayesmix._blocks.reading import Reading
 from bayesmix._blocks.tally import Tally
 from bayesmix._genotypes.source import Log, some
@@ -36,7 +36,7 @@ def require_data(source: str, names: Sequence[str], tally: Tally, log: Log) -> N
         )
 
 
-def require_blocks(source: str, n_blocks: int, n_snps: int, log: Log, options: Options) -> None:
+def require_blocks(source: str, n_blocks: int, n_snps: int, log: Log, options: ReadOptions) -> None:
     if n_blocks < _FEWEST_BLOCKS:
         size = options.block_length or options.block_size
         option = "--block-length" if options.block_length else "--block-size"

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from bayesmix._blocks import cautions
 from bayesmix._blocks.f2_folder import is_f2_folder
 from bayesmix._blocks.opening import open_input
-from bayesmix._blocks.options import Options, require_within_limit
+from bayesmix._blocks.options import ReadOptions, require_within_limit
 from bayesmix._blocks.reading import Reading
 from bayesmix._blocks.reduce import Pass
 from bayesmix._blocks.stored import is_stored
@@ -27,7 +27,7 @@ class Conversion(NamedTuple):
     warnings: tuple[str, ...]
 
 
-def refuse_overwriting(source: Any, output: StrPath, options: Options) -> None:
+def refuse_overwriting(source: Any, output: StrPath, options: ReadOptions) -> None:
     tables = [options.populations, options.heterozygosities, options.pool_sizes, options.f2_errors]
     tables += sample_list(options.drop_samples)
     with guarding_inputs():
@@ -35,7 +35,7 @@ def refuse_overwriting(source: Any, output: StrPath, options: Options) -> None:
         refuse_inputs([output])
 
 
-def convert_to_counts(source: Any, output: StrPath, options: Options) -> Conversion:
+def convert_to_counts(source: Any, output: StrPath, options: ReadOptions) -> Conversion:
     refuse_overwriting(source, output, options)
     paths = [] if is_tree_sequence(source) else input_paths(source)
     if any(map(is_stored, paths)):

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 
 from bayesmix._blocks.options import parse_length
-from bayesmix._blocks.terms import Runs, Terms, joined, run_sums
+from bayesmix._blocks.terms import Runs, SnpTerms, joined, run_sums
 from bayesmix._genotypes.source import Sites
 from bayesmix._support.errors import InputError
 
@@ -14,10 +14,10 @@ DEFAULT_BLOCKS = 200
 _STORED_SUMS = 4_000_000
 
 
-def blocks_of_size(stream: Iterable[Terms], size: int, short_block: bool) -> Iterator[Runs]:
+def blocks_of_size(stream: Iterable[SnpTerms], size: int, short_block: bool) -> Iterator[Runs]:
     """Blocks of ``size`` consecutive SNPs, and with ``short_block`` one for those left over."""
 
-    def starts(terms: Terms, before: int) -> np.ndarray:
+    def starts(terms: SnpTerms, before: int) -> np.ndarray:
         return np.arange(-before % size, len(terms.values), size)
 
     for blocks in _whole_blocks(stream, starts):
@@ -25,13 +25,13 @@ def blocks_of_size(stream: Iterable[Terms], size: int, short_block: bool) -> Ite
             yield blocks
 
 
-def blocks_of_length(stream: Iterable[Terms], length: str, source: str) -> Iterator[Runs]:
+def blocks_of_length(stream: Iterable[SnpTerms], length: str, source: str) -> Iterator[Runs]:
     """One block for each window of a chromosome that holds a SNP."""
     width, genetic = parse_length(length)
     chromosomes = _Chromosomes()
     previous, mapped = 0.0, False
 
-    def starts(terms: Terms, before: int) -> np.ndarray:
+    def starts(terms: SnpTerms, before: int) -> np.ndarray:
         nonlocal previous, mapped
         if (sites := terms.sites) is None:
             raise InputError(
@@ -58,7 +58,7 @@ def blocks_of_length(stream: Iterable[Terms], length: str, source: str) -> Itera
 
 
 def _whole_blocks(
-    stream: Iterable[Terms], find_starts: Callable[[Terms, int], np.ndarray]
+    stream: Iterable[SnpTerms], find_starts: Callable[[SnpTerms, int], np.ndarray]
 ) -> Iterator[Runs]:
     """Holds back each chunk's last block, which the next chunk may continue."""
     held, before = None, 0
@@ -95,7 +95,7 @@ def most_cells(n: int) -> int:
     return int(np.clip(2 * _STORED_SUMS // n**2, 2 * DEFAULT_BLOCKS, 8 * DEFAULT_BLOCKS))
 
 
-def default_blocks(stream: Iterable[Terms], n: int) -> Iterator[Runs]:
+def default_blocks(stream: Iterable[SnpTerms], n: int) -> Iterator[Runs]:
     """About 200 blocks in one pass, though the number of SNPs is not known until its end.
 
     SNPs are summed into cells, several to a final block, whose size doubles whenever there are

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesmix._blocks.depths import Depths
-from bayesmix._blocks.gaps import Verdict
+from bayesmix._blocks.gaps import GapVerdict
 from bayesmix._blocks.reading import Reading
 from bayesmix._blocks.tally import Tally
 from bayesmix._genotypes.source import Log, some
-from bayesmix._values.data import Data
+from bayesmix._values.dataset import Dataset
 from bayesmix._values.limits import clear_z
 from bayesmix._values.moments import f2_matrix
 
@@ -40,26 +40,26 @@ class Doubt(NamedTuple):
     warning: str
 
 
-def causes(data: Data) -> tuple[str, ...]:
+def causes(data: Dataset) -> tuple[str, ...]:
     """Why a poor fit to these data may be no sign of migration."""
-    seen_in_snps = data._account.doubts if data._account else ()
+    seen_in_snps = data.account.doubts if data.account else ()
     return (*seen_in_snps, *(doubt.cause for doubt in in_estimates(data)))
 
 
-def lacks_reference_calls(data: Data) -> bool:
+def lacks_reference_calls(data: Dataset) -> bool:
     """That explains every other fault, so none is looked for."""
-    return data._account is not None and _NO_REFERENCE in data._account.doubts
+    return data.account is not None and _NO_REFERENCE in data.account.doubts
 
 
-def look_like_pools(data: Data) -> bool:
+def look_like_pools(data: Dataset) -> bool:
     """Whether most populations have more heterozygotes than diploids can."""
-    is_seen = data._account is not None and _LIKE_POOLS in data._account.doubts
+    is_seen = data.account is not None and _LIKE_POOLS in data.account.doubts
     return is_seen or bool(_too_heterozygous(data).mean() > 0.5)
 
 
-def overcorrection(data: Data) -> str:
+def overcorrection(data: Dataset) -> str:
     """What makes the sample-size correction take away too much, and the options that help."""
-    account = data._account
+    account = data.account
     if lacks_reference_calls(data):
         return f"there are {_NO_REFERENCE}"
     if account and account.pool_sizes:
@@ -80,8 +80,8 @@ def overcorrection(data: Data) -> str:
     )
 
 
-def is_corrected(data: Data) -> bool:
-    return data._account is not None and data._account.options.get("correction") != "none"
+def is_corrected(data: Dataset) -> bool:
+    return data.account is not None and data.account.options.get("correction") != "none"
 
 
 def in_counts(reading: Reading, tally: Tally, log: Log) -> Iterator[Doubt]:
@@ -203,14 +203,14 @@ def _look_shallow(tally: Tally) -> np.ndarray:
     return np.asarray(gapped & (fewer | (ratio < np.median(ratio[full]) - margin)))
 
 
-def in_estimates(data: Data) -> Iterator[Doubt]:
+def in_estimates(data: Dataset) -> Iterator[Doubt]:
     """What the blocks and the account show, so also in stored data and in any subset."""
-    if data._moments.blocks is None or lacks_reference_calls(data):
+    if data.moments.blocks is None or lacks_reference_calls(data):
         return
     # With most calls heterozygous, populations are alike and f2 is negative for that reason alone.
     impossible = _too_heterozygous(data)
     if listed := _named(data.populations, impossible):
-        highest = max(sample.heterozygosity for sample in data._samples.values())
+        highest = max(sample.heterozygosity for sample in data.population_samples.values())
         yield Doubt(
             f"too many heterozygotes in {listed} (--pool-sizes, --correction)",
             f"The heterozygosity of {listed} comes out as up to {highest:.2f}, but above 0.5 is "
@@ -226,7 +226,7 @@ def in_estimates(data: Data) -> Iterator[Doubt]:
             "SNP, far closer than two samples of one population would be. They look like copies, "
             "which can cause false migrations. If so, leave one out with --drop."
         )
-        if is_corrected(data) and data._noise[copies.any(1)].any():
+        if is_corrected(data) and data.sampling_noise[copies.any(1)].any():
             cause += " or clones (--correction none)"
             warning += (
                 " If they are clones, the sample-size correction overshoots and makes their f2 "
@@ -234,7 +234,7 @@ def in_estimates(data: Data) -> Iterator[Doubt]:
             )
         yield Doubt(cause, warning)
     yield from _negative_f2(data, copies | explained)
-    account, n = data._account, len(data.populations)
+    account, n = data.account, len(data.populations)
     repeats = account is not None and account.microsatellites
     if data.n_snps < n * (_MICROSATELLITES_FOR_EACH if repeats else _SNPS_FOR_EACH_POPULATION):
         loci = f"{data.n_snps:,} {'microsatellites' if repeats else 'SNPs'}"
@@ -246,9 +246,9 @@ def in_estimates(data: Data) -> Iterator[Doubt]:
         )
 
 
-def with_gaps(data: Data, verdict: Verdict, mended: bool) -> Data:
+def with_gaps(data: Dataset, verdict: GapVerdict, mended: bool) -> Dataset:
     """The data with what was found about their gaps, and what was done."""
-    assert data._account is not None
+    assert data.account is not None
     listed, required = (
         some((data.populations[k] for k in group), _NAMED)
         for group in (verdict.blamed, verdict.required)
@@ -259,7 +259,7 @@ def with_gaps(data: Data, verdict: Verdict, mended: bool) -> Data:
         f"{verdict.spread:.1%}, which can cause false migrations."
     )
     if mended:
-        account = replace(data._account, gaps="avoided")
+        account = replace(data.account, gaps="avoided")
         warning = (
             f"{found} So only the {account.snps_kept:,} SNPs without a gap in {required} are used. "
             "To keep more, leave out sparse populations with --drop; --max-missing 1 keeps all, "
@@ -267,19 +267,19 @@ def with_gaps(data: Data, verdict: Verdict, mended: bool) -> Data:
         )
     else:
         cause = f"gaps in {listed} that are related to allele frequency (--drop, --max-missing)"
-        account = replace(data._account, gaps="biased", doubts=(cause, *data._account.doubts))
+        account = replace(data.account, gaps="biased", doubts=(cause, *data.account.doubts))
         asked = verdict.mended and account.options["max_missing"] == 1
         why = "--max-missing 1 asks for that" if asked else "too few are free of those gaps"
         warning = (
             f"{found} All SNPs are used, since {why}, so any migration may be an artefact. Leave "
             "those populations out with --drop, or compare with a lower --max-missing."
         )
-    return replace(data, warnings=(warning, *data.warnings), _account=account)
+    return replace(data, warnings=(warning, *data.warnings), account=account)
 
 
-def with_untested_gaps(data: Data, path: str) -> Data:
+def with_untested_gaps(data: Dataset, path: str) -> Dataset:
     """Stored data, with a warning if they have gaps and are older than the test of those."""
-    account, blocks = data._account, data._moments.blocks
+    account, blocks = data.account, data.moments.blocks
     if not (account and account.samples and blocks) or account.gaps or account.microsatellites:
         return data
     shared = blocks.counts.sum(0)
@@ -292,23 +292,23 @@ def with_untested_gaps(data: Data, path: str) -> Data:
         "counts or genotypes again."
     )
     account = replace(account, gaps="untested", doubts=(cause, *account.doubts))
-    return replace(data, warnings=(*data.warnings, warning), _account=account)
+    return replace(data, warnings=(*data.warnings, warning), account=account)
 
 
-def _copies(data: Data) -> np.ndarray:
+def _copies(data: Dataset) -> np.ndarray:
     """(n, n): the pairs that differ by far less than their sampling noise."""
-    noise = data._noise[:, None] + data._noise
-    apart = f2_matrix(data._moments.covariance) + noise * is_corrected(data)
+    noise = data.sampling_noise[:, None] + data.sampling_noise
+    apart = f2_matrix(data.moments.covariance) + noise * is_corrected(data)
     np.fill_diagonal(apart, np.inf)
-    if len(apart) < 3 or not data._samples:
-        return (apart < _COPY_OF_NOISE * noise) & bool(data._samples)
+    if len(apart) < 3 or not data.population_samples:
+        return (apart < _COPY_OF_NOISE * noise) & bool(data.population_samples)
     second = np.sort(apart, 1)[:, 1]
     nearest = np.maximum(_COPY_OF_NEAREST * np.minimum(second[:, None], second), 1e-12)
     return apart < np.where(noise > 0, _COPY_OF_NOISE * noise, nearest)
 
 
-def _negative_f2(data: Data, explained: np.ndarray) -> Iterator[Doubt]:
-    blocks = data._moments.require_blocks("A check of f2")
+def _negative_f2(data: Dataset, explained: np.ndarray) -> Iterator[Doubt]:
+    blocks = data.moments.require_blocks("A check of f2")
     i, j = np.triu_indices(len(explained), 1)
     f2 = blocks.f2()
     errors = np.linalg.norm(blocks.sums - blocks.counts * f2, axis=0) / blocks.counts.sum(0)
@@ -318,7 +318,7 @@ def _negative_f2(data: Data, explained: np.ndarray) -> Iterator[Doubt]:
         k = np.where(negative, z, 0).argmin()
         pair = f"'{data.populations[i[k]]}' and '{data.populations[j[k]]}'"
         others = f", as it is for {negative.sum() - 1} more" * int(negative.sum() > 1)
-        option = "--pool-sizes" if data._account and data._account.pool_sizes else "--correction"
+        option = "--pool-sizes" if data.account and data.account.pool_sizes else "--correction"
         yield Doubt(
             f"a negative f2 between {pair} ({option})",
             f"The f2 of the pair {pair} is clearly negative ({f2[k]:.2g}, z = {z[k]:.1f}){others}. "
@@ -327,8 +327,8 @@ def _negative_f2(data: Data, explained: np.ndarray) -> Iterator[Doubt]:
         )
 
 
-def _too_heterozygous(data: Data) -> np.ndarray:
-    account = data._account
+def _too_heterozygous(data: Dataset) -> np.ndarray:
+    account = data.account
     if not (account and account.samples and is_corrected(data)) or account.microsatellites:
         return np.zeros(len(data.populations), bool)
     _, missing, heterozygosity, _ = np.array([sample[:4] for sample in account.samples]).T

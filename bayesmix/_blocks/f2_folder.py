@@ -23,7 +23,7 @@ from bayesmix._support.errors import InputError, quoted
 from bayesmix._support.progress import stage
 from bayesmix._support.text import open_binary, read_text, truncated
 from bayesmix._values.account import Account
-from bayesmix._values.data import Data
+from bayesmix._values.dataset import Dataset
 from bayesmix._values.moments import Blocks, Moments
 
 _AGAIN = "Run ADMIXTOOLS 2's extract_f2 again, for all the populations at once"
@@ -55,7 +55,7 @@ class F2Folder:
             own: path / name for own, name in zip(self.populations, names, strict=True)
         }
 
-    def read(self, names: tuple[str, ...]) -> Data:
+    def read(self, names: tuple[str, ...]) -> Dataset:
         lengths, f2, shares = self._table(names, "f2")
         blocks, whole = self._blocks(names, lengths, f2)
         moments = cautions.with_usable_errors(str(self._path), Moments.from_blocks(blocks))
@@ -78,7 +78,7 @@ class F2Folder:
             *_about_gaps(names, f2, shares[whole]),
             *cautions.about_blocks(names, moments),
         )
-        return Data(names, moments, n_snps, notes, account, _read_fst=self._fst)
+        return Dataset(names, moments, n_snps, notes, account, read_fst=self._fst)
 
     def _fst(self, names: Sequence[str]) -> Blocks:
         return self._blocks(names, *self._table(names, "fst")[:2])[0]

@@ -54,7 +54,7 @@ class SnpSample:
         return np.concatenate([both for _, both in parts], axis=1)
 
 
-class Verdict(NamedTuple):
+class GapVerdict(NamedTuple):
     """``spread`` is how far the pairs' f2 are out of scale with each other; 0 if harmlessly.
 
     The SNPs that all the populations ``required`` have are a sound set, if ``mended``. The
@@ -67,15 +67,17 @@ class Verdict(NamedTuple):
     mended: bool = False
 
 
-def judge_gaps(sample: SnpSample, moments: Moments) -> Verdict:
+def judge_gaps(sample: SnpSample, moments: Moments) -> GapVerdict:
     """Requires the populations whose gaps matter most, a few at a time, until no bias is left."""
     cells = sample.take()
     total, first = cells.shape[1], 0.0
     required: list[int] = []
     blamed: set[int] = set()
 
-    def verdict(mended: bool) -> Verdict:
-        return Verdict(first, tuple(sorted(required)), tuple(sorted({*blamed, *required})), mended)
+    def verdict(mended: bool) -> GapVerdict:
+        return GapVerdict(
+            first, tuple(sorted(required)), tuple(sorted({*blamed, *required})), mended
+        )
 
     while True:
         spread, blame = _bias(cells, moments, np.sqrt(total / cells.shape[1]))

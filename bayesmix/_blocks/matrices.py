@@ -11,7 +11,7 @@ from bayesmix._genotypes.source import checked_names, tidy_name
 from bayesmix._support.errors import InputError, quoted, require_populations
 from bayesmix._support.files import StrPath
 from bayesmix._support.text import content_lines, split_fields
-from bayesmix._values.data import Data
+from bayesmix._values.dataset import Dataset
 from bayesmix._values.moments import Moments, centre
 
 _ByName = StrPath | Mapping[str, float] | None
@@ -24,7 +24,7 @@ _NO_BLOCKS = (
 )
 
 
-def read_f2(path: StrPath, errors_path: StrPath) -> Data:
+def read_f2(path: StrPath, errors_path: StrPath) -> Dataset:
     names, f2 = _read_matrix(path)
     error_names, errors = _read_matrix(errors_path)
     if odd := sorted(set(names) ^ set(error_names)):
@@ -44,7 +44,7 @@ def read_f2(path: StrPath, errors_path: StrPath) -> Data:
             f"{errors_path}: the standard error for '{names[i]}' and '{names[j]}' is "
             f"{errors[i, j]:g}; it must be above 0."
         )
-    return Data(names, Moments(-centre(f2) / 2, errors, on_f2=True), warnings=(_NO_BLOCKS,))
+    return Dataset(names, Moments(-centre(f2) / 2, errors, on_f2=True), warnings=(_NO_BLOCKS,))
 
 
 def _rows(path: StrPath) -> list[tuple[str, list[str]]]:

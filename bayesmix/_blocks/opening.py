@@ -3,14 +3,14 @@
 from typing import Any
 
 from bayesmix._blocks.matrices import listed_names
-from bayesmix._blocks.options import Options, parse_length
+from bayesmix._blocks.options import ReadOptions, parse_length
 from bayesmix._genotypes.choices import Choices, Chromosomes, chromosome_list
 from bayesmix._genotypes.detect import open_source
 from bayesmix._genotypes.dropping import DroppedSamples, sample_list
 from bayesmix._genotypes.source import Source
 
 
-def open_input(source: Any, options: Options) -> Source:
+def open_input(source: Any, options: ReadOptions) -> Source:
     choices = Choices(
         chromosomes=Chromosomes(
             chromosome_list(options.chromosomes, "--chromosomes"),

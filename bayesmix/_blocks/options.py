@@ -22,7 +22,7 @@ _BASE_PAIRS = {"bp": 1, "kb": 1e3, "mb": 1e6}
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options:
+class ReadOptions:
     """The arguments of `read_data`. None stands for the default, or for what a file stores.
 
     Past ``max_blocks``, or ``max_sums`` / populations² if that is more, neighbouring blocks are

@@ -10,7 +10,7 @@ import numpy as np
 
 from bayesmix._blocks.depths import Depths
 from bayesmix._blocks.matrices import read_heterozygosities, read_pool_sizes
-from bayesmix._blocks.options import Options
+from bayesmix._blocks.options import ReadOptions
 from bayesmix._blocks.ploidy import find_ploidy, halved
 from bayesmix._genotypes.kept import Kept
 from bayesmix._genotypes.source import (
@@ -57,7 +57,7 @@ class Reading:
 
     source: Source
     names: tuple[str, ...]
-    options: Options
+    options: ReadOptions
     heterozygosities: Mapping[str, float]
     pool_sizes: Mapping[str, float]
     ploidy: Ploidy = Ploidy()
@@ -67,7 +67,7 @@ class Reading:
     drawn: bool = False
 
     @classmethod
-    def of(cls, source: Source, names: tuple[str, ...], options: Options) -> "Reading":
+    def of(cls, source: Source, names: tuple[str, ...], options: ReadOptions) -> "Reading":
         pools = read_pool_sizes(options.pool_sizes, source.populations, names)
         if pools and source.microsatellites:
             raise InputError(f"{source.name}: --pool-sizes does not apply to microsatellites.")

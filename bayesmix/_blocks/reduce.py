@@ -12,15 +12,15 @@ from bayesmix._blocks.cutting import blocks_of_length, blocks_of_size, default_b
 from bayesmix._blocks.depths import Depths
 from bayesmix._blocks.gaps import SnpSample, judge_gaps
 from bayesmix._blocks.groups import Spread, collect
-from bayesmix._blocks.options import Options
+from bayesmix._blocks.options import ReadOptions
 from bayesmix._blocks.reading import Reading
 from bayesmix._blocks.tally import Tally
-from bayesmix._blocks.terms import Runs, Terms
+from bayesmix._blocks.terms import Runs, SnpTerms
 from bayesmix._genotypes.kept import Kept
 from bayesmix._genotypes.source import Log
 from bayesmix._support.errors import InputError
 from bayesmix._values.account import Account
-from bayesmix._values.data import Data
+from bayesmix._values.dataset import Dataset
 from bayesmix._values.moments import Blocks, Moments
 
 
@@ -34,12 +34,12 @@ class Pass:
         self.reading, self.tally, self.log = reading, Tally(reading), Log()
         self.source, self.names, self.options = reading.source, reading.names, reading.options
 
-    def terms(self, description: str) -> Iterator[Terms]:
+    def terms(self, description: str) -> Iterator[SnpTerms]:
         for chunk in self.reading.chunks(description, self.log, self.kept):
             cells = self.tally.add(chunk)
             if self.sample is not None:
                 self.sample.add(cells)
-            yield Terms.of(cells, self.tally.streamed)
+            yield SnpTerms.of(cells, self.tally.streamed)
 
     def blocks(self, description: str, spread: Spread | None) -> Iterator[Runs]:
         options, terms = self.options, self.terms(description)
@@ -90,7 +90,7 @@ class Pass:
         return doubts.in_counts(self.reading, self.tally, self.log)
 
 
-def reduce_reading(reading: Reading) -> Data:
+def reduce_reading(reading: Reading) -> Dataset:
     """The data on all their SNPs or, where the gaps in those would bias f2, on a sound set."""
     names, options = reading.names, reading.options
     sample = None if reading.source.microsatellites else SnpSample(len(names))
@@ -99,26 +99,26 @@ def reduce_reading(reading: Reading) -> Data:
     data = _reduced(first)
     if kept is not None:
         haploid = reading.ploidy.haploid | first.log.haploid
-        data = replace(data, _panel=kept.panel(names, haploid, reading.by_reads))
-    assert data._snps is not None and data._account is not None
-    if sample is None or data._snps.complete or not options.mend_gaps:
+        data = replace(data, panel=kept.panel(names, haploid, reading.by_reads))
+    assert data.snps is not None and data.account is not None
+    if sample is None or data.snps.complete or not options.mend_gaps:
         return data
     if doubts.lacks_reference_calls(data):
-        return replace(data, _account=replace(data._account, gaps="biased"))
-    verdict = judge_gaps(sample, data._moments)
+        return replace(data, account=replace(data.account, gaps="biased"))
+    verdict = judge_gaps(sample, data.moments)
     if not verdict.spread:
-        return replace(data, _account=replace(data._account, gaps="harmless"))
+        return replace(data, account=replace(data.account, gaps="harmless"))
     required = tuple(names[k] for k in verdict.required)
     if verdict.mended and options.max_missing != 1:
         # Those SNPs may leave a pair with none to share, or too few blocks.
         with suppress(InputError):
             sound = _reduced(Pass(replace(reading, required=required)))
-            sound = replace(sound, _snps=data._snps, _panel=data._panel)
+            sound = replace(sound, snps=data.snps, panel=data.panel)
             return doubts.with_gaps(sound, verdict, mended=True)
     return doubts.with_gaps(data, verdict, mended=False)
 
 
-def _reduced(first: Pass) -> Data:
+def _reduced(first: Pass) -> Dataset:
     reading, source, names, options = first.reading, first.source, first.names, first.options
     n = len(names)
     spread = Spread(n, 0, options.block_size) if options.block_size else None
@@ -149,7 +149,7 @@ def _reduced(first: Pass) -> Data:
     account = first.account(description, tuple(_locations(runs)))
     warnings = (*first.warnings(account), *cautions.about_blocks(names, moments))
     snps = Rereading(reading, first.tally, runs)
-    data = Data(names, moments, int(runs.sizes.sum()), warnings, account, snps)
+    data = Dataset(names, moments, int(runs.sizes.sum()), warnings, account, snps)
     return replace(data, warnings=(*warnings, *(d.warning for d in doubts.in_estimates(data))))
 
 
@@ -163,7 +163,9 @@ def _locations(runs: Runs) -> Iterator[str]:
             yield f"{first[0]}:{first[1]:,.0f}-{other}{last[1]:,.0f}"
 
 
-def _describe_blocks(runs: Runs, n_blocks: int, n_kept: int, options: Options, unit: str) -> str:
+def _describe_blocks(
+    runs: Runs, n_blocks: int, n_kept: int, options: ReadOptions, unit: str
+) -> str:
     n_snps = int(runs.sizes.sum())
     mean = round(n_snps / n_blocks)
     size = f"{'about ' * (mean * n_blocks != n_snps)}{mean:,} {unit}{'s' * (mean > 1)}"

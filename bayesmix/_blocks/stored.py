@@ -11,8 +11,8 @@ from bayesmix._genotypes.source import checked_names
 from bayesmix._support.errors import InputError
 from bayesmix._support.files import StrPath, replacing
 from bayesmix._support.text import open_binary, truncated
-from bayesmix._values.account import Account, Sample
-from bayesmix._values.data import Data
+from bayesmix._values.account import Account, PopulationSample
+from bayesmix._values.dataset import Dataset
 from bayesmix._values.moments import Blocks, Moments
 from bayesmix._version import __version__
 
@@ -33,8 +33,8 @@ def is_stored(path: StrPath) -> bool:
     return head.startswith(b"PK") and _HEADER.encode() in head
 
 
-def write_stored(data: Data, path: StrPath) -> None:
-    moments = data._moments
+def write_stored(data: Dataset, path: StrPath) -> None:
+    moments = data.moments
     blocks = moments.require_blocks("A stored file")
     header = {
         "format_version": FORMAT_VERSION,
@@ -44,7 +44,7 @@ def write_stored(data: Data, path: StrPath) -> None:
         "merged_from": moments.merged_from,
         "by_size": blocks.by_size,
         "warnings": data.warnings,
-        "account": data._account and asdict(data._account),
+        "account": data.account and asdict(data.account),
     }
     arrays: dict[str, Any] = {
         _HEADER: np.frombuffer(json.dumps(header).encode(), np.uint8),
@@ -58,7 +58,7 @@ def write_stored(data: Data, path: StrPath) -> None:
         np.savez_compressed(file, **arrays)
 
 
-def read_stored(path: StrPath) -> Data:
+def read_stored(path: StrPath) -> Dataset:
     try:
         with open_binary(path) as file, np.load(file) as arrays:
             header = json.loads(arrays[_HEADER].tobytes())
@@ -74,7 +74,7 @@ def read_stored(path: StrPath) -> Data:
         raise truncated(path, f"its block statistics cannot be read: {error}") from None
 
 
-def _data(header: dict[str, Any], arrays: Any, path: StrPath) -> Data:
+def _data(header: dict[str, Any], arrays: Any, path: StrPath) -> Dataset:
     names = checked_names(header["populations"], str(path))
     sums, counts, errors = (arrays[name] for name in ("sums", "counts", "standard_errors"))
     n, size = len(names), len(sums)
@@ -91,8 +91,8 @@ def _data(header: dict[str, Any], arrays: Any, path: StrPath) -> Data:
     covariance = Moments.from_blocks(blocks).covariance
     moments = Moments(covariance, errors, blocks, merged_from=header["merged_from"])
     if account := header["account"]:
-        samples = tuple(Sample(*row) for row in account["samples"])
+        samples = tuple(PopulationSample(*row) for row in account["samples"])
         listed = ("locations", "doubts", "dropped_samples")
         lists = {name: tuple(account.get(name, ())) for name in listed}
         account = Account(**account | lists | {"samples": samples})
-    return Data(names, moments, header["n_snps"], tuple(header["warnings"]), account)
+    return Dataset(names, moments, header["n_snps"], tuple(header["warnings"]), account)

@@ -6,7 +6,7 @@ from bayesmix._blocks.ploidy import written_twice
 from bayesmix._blocks.reading import Reading
 from bayesmix._blocks.terms import Cells
 from bayesmix._genotypes.source import Chunk
-from bayesmix._values.account import Sample
+from bayesmix._values.account import PopulationSample
 
 _NEIGHBOURS = 16
 
@@ -132,7 +132,7 @@ class Tally:
         """The populations whose alleles seem to have been written twice, and were counted so."""
         return written_twice(self._even, self.seen, self.most, 2 * self._mean_variance())
 
-    def samples(self, depths: np.ndarray) -> tuple[Sample, ...]:
+    def samples(self, depths: np.ndarray) -> tuple[PopulationSample, ...]:
         columns = (
             self._alleles / self.seen,
             1 - self.seen / self.snps,
@@ -140,7 +140,7 @@ class Tally:
             self._mean_noise(),
         )
         told = (None if np.isnan(depth) else depth for depth in depths.tolist())
-        return tuple(map(Sample, *(column.tolist() for column in columns), told))
+        return tuple(map(PopulationSample, *(column.tolist() for column in columns), told))
 
     def heterozygote_ratio(self) -> tuple[np.ndarray, np.ndarray]:
         """The heterozygotes seen over those that random mating would give, and the latter."""

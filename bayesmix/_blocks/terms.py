@@ -22,7 +22,7 @@ class Cells(NamedTuple):
     sites: Sites | None
 
 
-class Terms(NamedTuple):
+class SnpTerms(NamedTuple):
     """For a chunk, arrays of SNPs by populations that are zero in missing cells.
 
     f2(i, j) at one SNP is squares_i + squares_j - 2 values_i values_j, where squares holds
@@ -36,7 +36,7 @@ class Terms(NamedTuple):
     sites: Sites | None
 
     @classmethod
-    def of(cls, cells: Cells, corrected: bool = True) -> "Terms":
+    def of(cls, cells: Cells, corrected: bool = True) -> "SnpTerms":
         p, seen = cells.values, cells.seen
         # f2 ignores a shift of all populations, and centred values lose less to rounding.
         if seen is None:
@@ -88,7 +88,7 @@ def joined(parts: list[Runs]) -> Runs:
     )
 
 
-def run_sums(terms: Terms, starts: np.ndarray) -> Iterator[Runs]:
+def run_sums(terms: SnpTerms, starts: np.ndarray) -> Iterator[Runs]:
     """The runs that begin at the rows ``starts``. Neighbours of one size share a product."""
     rows, n = terms.values.shape
     i, j = np.triu_indices(n, 1)

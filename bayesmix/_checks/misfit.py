@@ -9,7 +9,7 @@ import numpy as np
 
 from bayesmix._fit.active_set import solve_bounded
 from bayesmix._fit.design import Design
-from bayesmix._fit.result import Fit
+from bayesmix._fit.fitted import FittedGraph
 from bayesmix._fit.workspace import Quadratic
 from bayesmix._values.moments import Blocks, Moments, centre, covariance_from_pairs, f2_matrix
 from bayesmix._values.noise import Metric, are_linked, span
@@ -21,7 +21,7 @@ _LEAST_NOISE = 1e-3
 # A residual this small beside its data is rounding error: the parameters absorb that direction.
 ABSORBED = 1e-5
 
-_CACHE: "WeakKeyDictionary[Fit, Misfit]" = WeakKeyDictionary()
+_CACHE: "WeakKeyDictionary[FittedGraph, Misfit]" = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,9 +66,9 @@ class Misfit:
         return self.raw - absorbed
 
 
-def misfit_of(fit: Fit, purpose: str) -> Misfit:
+def misfit_of(fit: FittedGraph, purpose: str) -> Misfit:
     """The fit's `Misfit`, computed once. ``purpose`` names the check in the error for no blocks."""
-    blocks = fit.data._moments.require_blocks(purpose)
+    blocks = fit.data.moments.require_blocks(purpose)
     if fit not in _CACHE:
         count = len(blocks) // math.ceil(len(blocks) / _MOST_GROUPS)
         misfit = _misfit(fit, blocks, count)
@@ -79,25 +79,25 @@ def misfit_of(fit: Fit, purpose: str) -> Misfit:
     return _CACHE[fit]
 
 
-def frequency_covariance(fit: Fit) -> np.ndarray:
+def frequency_covariance(fit: FittedGraph) -> np.ndarray:
     """The graph's covariance with the samples' noise, which sets the scale of every error.
 
     The tests weigh residuals by this, not by their spread over blocks. Residuals are skewed, so
     among thousands some are far from zero and have a small spread for one and the same reason.
     The term for missing data is rough, which can cost the tests power but not their level.
     """
-    data, typical = fit.data, fit._expected.diagonal().mean() or 1.0
-    missing = np.array([sample.missing for sample in data._samples.values()] or 0.0)
-    noise = data._noise + typical * (np.sqrt(missing / (1 - missing)) + _LEAST_NOISE)
-    return fit._expected + centre(np.diag(noise))
+    data, typical = fit.data, fit.expected.diagonal().mean() or 1.0
+    missing = np.array([sample.missing for sample in data.population_samples.values()] or 0.0)
+    noise = data.sampling_noise + typical * (np.sqrt(missing / (1 - missing)) + _LEAST_NOISE)
+    return fit.expected + centre(np.diag(noise))
 
 
-def _misfit(fit: Fit, blocks: Blocks, count: int) -> Misfit:
-    design, n = fit._design, len(fit.data.populations)
+def _misfit(fit: FittedGraph, blocks: Blocks, count: int) -> Misfit:
+    design, n = fit.design, len(fit.data.populations)
     starts = np.arange(count) * len(blocks) // count
     sums, snps = np.add.reduceat(blocks.sums, starts), np.add.reduceat(blocks.counts, starts)
     # Each group is set against the graph, not the mean, so unequal groups stay independent.
-    expected = f2_matrix(fit._expected)[np.triu_indices(n, 1)]
+    expected = f2_matrix(fit.expected)[np.triu_indices(n, 1)]
     raw = covariance_from_pairs((sums - snps * expected) / snps.mean(0), n)
 
     metric = Metric.of_covariance(frequency_covariance(fit))
@@ -108,7 +108,7 @@ def _misfit(fit: Fit, blocks: Blocks, count: int) -> Misfit:
     basis = span(slopes[free])
     freedom = whitened.shape[1] - len(basis)
     whitened = whitened - whitened @ basis.T @ basis if freedom else 0 * whitened
-    return Misfit(design, fit.data._moments, raw, metric, whitened, basis, freedom)
+    return Misfit(design, fit.data.moments, raw, metric, whitened, basis, freedom)
 
 
 def _refit(

@@ -6,7 +6,7 @@ import numpy as np
 
 from bayesmix._checks.flips import agreement, p_values, signs, widening
 from bayesmix._checks.misfit import ABSORBED, misfit_of
-from bayesmix._fit.result import Fit
+from bayesmix._fit.fitted import FittedGraph
 from bayesmix._values.noise import neighbour_products, standard_error
 
 
@@ -19,7 +19,7 @@ class OverallTest(NamedTuple):
     n_groups: int
 
 
-def overall_test(fit: Fit) -> OverallTest:
+def overall_test(fit: FittedGraph) -> OverallTest:
     """Do the residuals of different stretches of the genome agree more than by chance?"""
     misfit = misfit_of(fit, "The test of fit")
     groups = len(misfit.whitened)
@@ -30,7 +30,7 @@ def overall_test(fit: Fit) -> OverallTest:
     return OverallTest(_ratio(misfit.whitened), p_value, misfit.degrees_of_freedom, groups)
 
 
-def population_tests(fit: Fit) -> tuple[np.ndarray, np.ndarray]:
+def population_tests(fit: FittedGraph) -> tuple[np.ndarray, np.ndarray]:
     """The misfit ratio and p-value of the part of the residual that goes with each population.
 
     That part is the whitened residual along L e_i, which is what would vanish if population i

@@ -13,7 +13,7 @@ import numpy as np
 
 from bayesmix._checks.misfit import frequency_covariance
 from bayesmix._fit.design import Design
-from bayesmix._fit.result import Fit
+from bayesmix._fit.fitted import FittedGraph
 
 _MOST_REFERENCES = 8
 _BLOCKS_PER_REFERENCE = 10
@@ -22,7 +22,7 @@ _SHORT_LIST = 12
 _ROUNDING = 1e-10
 
 
-class Model(NamedTuple):
+class QpAdmModel(NamedTuple):
     """Indices of populations."""
 
     target: int
@@ -31,9 +31,9 @@ class Model(NamedTuple):
     references: tuple[int, ...]
 
 
-def suitable_models(fit: Fit) -> list[Model | None]:
+def suitable_models(fit: FittedGraph) -> list[QpAdmModel | None]:
     """One for each migration, in order."""
-    design, rng = fit._design, np.random.default_rng(0)
+    design, rng = fit.design, np.random.default_rng(0)
     weights = rng.uniform(0.2, 0.45, len(design.weight))
     ancestry = _ancestry(design, weights)
     drift = rng.uniform(1, 2, len(ancestry)) * (design.parents[:, 0] >= 0)
@@ -64,7 +64,7 @@ def _ancestry(design: Design, weights: np.ndarray) -> np.ndarray:
     return shares
 
 
-def _valid(shared: np.ndarray, target: int, weight: float) -> Iterator[Model]:
+def _valid(shared: np.ndarray, target: int, weight: float) -> Iterator[QpAdmModel]:
     """The models with references that u does not touch, and that tell the two sources apart."""
     for donor in np.delete(np.arange(len(shared)), target):
         apart = shared[donor] - shared
@@ -74,15 +74,17 @@ def _valid(shared: np.ndarray, target: int, weight: float) -> Iterator[Model]:
         span = np.where(usable, apart, -np.inf).max(1) - np.where(usable, apart, np.inf).min(1)
         for main in np.flatnonzero(span > _ROUNDING):
             references = tuple(np.flatnonzero(usable[main]).tolist())
-            yield Model(target, int(donor), int(main), references)
+            yield QpAdmModel(target, int(donor), int(main), references)
 
 
-def _rough_precision(model: Model, fitted: np.ndarray, weight: float) -> float:
+def _rough_precision(model: QpAdmModel, fitted: np.ndarray, weight: float) -> float:
     apart = (fitted[model.donor] - fitted[model.main])[list(model.references)]
     return np.ptp(apart) ** 2 / _variance_of_u(model, fitted, weight)
 
 
-def _trimmed(model: Model, fitted: np.ndarray, weight: float, most: int) -> tuple[float, Model]:
+def _trimmed(
+    model: QpAdmModel, fitted: np.ndarray, weight: float, most: int
+) -> tuple[float, QpAdmModel]:
     """The model with its most telling references, after the precision that they give the weight."""
     references = np.array(model.references)
     apart = (fitted[model.donor] - fitted[model.main])[references]
@@ -102,6 +104,6 @@ def _trimmed(model: Model, fitted: np.ndarray, weight: float, most: int) -> tupl
     return precision / _variance_of_u(model, fitted, weight), model._replace(references=kept)
 
 
-def _variance_of_u(model: Model, fitted: np.ndarray, weight: float) -> float:
+def _variance_of_u(model: QpAdmModel, fitted: np.ndarray, weight: float) -> float:
     u, three = np.array([1, -weight, weight - 1]), list(model[:3])
     return float(u @ fitted[np.ix_(three, three)] @ u)

@@ -12,7 +12,7 @@ from bayesmix._checks.misfit import (
     frequency_covariance,
     misfit_of,
 )
-from bayesmix._fit.result import Fit
+from bayesmix._fit.fitted import FittedGraph
 from bayesmix._values.moments import f2_matrix
 from bayesmix._values.noise import neighbour_products, standard_error
 
@@ -37,7 +37,7 @@ class Quartet(NamedTuple):
     n_tested: int
 
 
-def worst_quartets(fit: Fit, count: int) -> list[Quartet]:
+def worst_quartets(fit: FittedGraph, count: int) -> list[Quartet]:
     """By p-value, then by |z|. Each is set against the worst of all in sign-flipped data."""
     misfit, covariance = misfit_of(fit, "The test of f4 residuals"), frequency_covariance(fit)
     flipped, f2 = signs_in_runs(len(misfit.terms), 999), f2_matrix(covariance)
@@ -67,11 +67,11 @@ def worst_quartets(fit: Fit, count: int) -> list[Quartet]:
 
 
 def _described(
-    fit: Fit, misfit: Misfit, quartet: np.ndarray, p_value: float, tested: int
+    fit: FittedGraph, misfit: Misfit, quartet: np.ndarray, p_value: float, tested: int
 ) -> Quartet:
     observed, expected, terms, raw = (
         _f4(matrices, quartet[None])[..., 0]
-        for matrices in (fit.data._moments.covariance, fit._expected, misfit.terms, misfit.raw)
+        for matrices in (fit.data.moments.covariance, fit.expected, misfit.terms, misfit.raw)
     )
     residual, error = observed - expected, standard_error(terms)
     numbers = observed, expected, residual, error, residual / error, residual / standard_error(raw)
@@ -85,7 +85,7 @@ def _f4(covariances: np.ndarray, quartets: np.ndarray) -> np.ndarray:
     return contrast[..., quartets[:, 2]] - contrast[..., quartets[:, 3]]
 
 
-def _quartets(fit: Fit) -> Iterator[np.ndarray]:
+def _quartets(fit: FittedGraph) -> Iterator[np.ndarray]:
     """Every two pairs that share no population, in batches (quartets, 4) with one first pair."""
     pairs = _pairs(fit)
     for k, first in enumerate(pairs):
@@ -95,7 +95,7 @@ def _quartets(fit: Fit) -> Iterator[np.ndarray]:
             yield np.hstack([np.broadcast_to(first, later.shape), later])
 
 
-def _pairs(fit: Fit) -> np.ndarray:
+def _pairs(fit: FittedGraph) -> np.ndarray:
     """All pairs, or where they are too many, each population with a few near and far partners.
 
     Close pairs give the most precise f4. They are chosen from the graph, blind to the residuals.
@@ -104,7 +104,7 @@ def _pairs(fit: Fit) -> np.ndarray:
     n = len(by_name)
     if n <= _ALL_PAIRS_UP_TO:
         return by_name[np.column_stack(np.triu_indices(n, 1))]
-    distance = f2_matrix(fit._expected)[np.ix_(by_name, by_name)]
+    distance = f2_matrix(fit.expected)[np.ix_(by_name, by_name)]
     distance = np.round(distance / (distance.max() or 1), 6) - np.eye(n)
     ranks = np.unique(np.geomspace(1, n - 1, _PARTNERS).round().astype(int))
     chosen = np.zeros((n, n), bool)

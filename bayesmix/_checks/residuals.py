@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayesmix._checks.misfit import ABSORBED, misfit_of
-from bayesmix._fit.result import Fit
+from bayesmix._fit.fitted import FittedGraph
 from bayesmix._values.moments import Moments
 from bayesmix._values.noise import standard_error
 
@@ -13,16 +13,16 @@ _Z_95 = 1.96
 Draws = tuple[np.ndarray, np.ndarray]
 
 
-def residual_matrix(fit: Fit) -> tuple[np.ndarray, bool]:
+def residual_matrix(fit: FittedGraph) -> tuple[np.ndarray, bool]:
     """The (n, n) standardised residuals, and whether there were blocks to calibrate them."""
     calibrated = bool(fit.data.n_blocks)
     return residual_columns(fit)["z" if calibrated else "z_plain"], calibrated
 
 
-def residual_columns(fit: Fit, draws: Draws | None = None) -> dict[str, np.ndarray]:
+def residual_columns(fit: FittedGraph, draws: Draws | None = None) -> dict[str, np.ndarray]:
     """Each column of `checks.residuals` as a matrix. ``draws`` are of drifts and of weights."""
-    moments = fit.data._moments
-    residual = moments.covariance - fit._expected
+    moments = fit.data.moments
+    residual = moments.covariance - fit.expected
     noise = plain = _covariance_errors(moments)
     error = z = uncertainty = np.full_like(residual, np.nan)
     if fit.data.n_blocks:
@@ -30,13 +30,13 @@ def residual_columns(fit: Fit, draws: Draws | None = None) -> dict[str, np.ndarr
         error, noise = standard_error(misfit.terms), standard_error(misfit.raw)
         uncertainty = standard_error(misfit.raw - misfit.terms)
         z = np.divide(residual, error, out=np.zeros_like(error), where=error > ABSORBED * noise)
-    mean = fit._expected
+    mean = fit.expected
     if draws is not None:
         mean, uncertainty = _posterior_covariance(fit, draws)
     reach = _Z_95 * np.hypot(noise, uncertainty)
     return {
         "observed": moments.covariance,
-        "expected": fit._expected,
+        "expected": fit.expected,
         "residual": residual,
         "standard_error": error,
         "z": z,
@@ -47,15 +47,15 @@ def residual_columns(fit: Fit, draws: Draws | None = None) -> dict[str, np.ndarr
     }
 
 
-def _posterior_covariance(fit: Fit, draws: Draws) -> tuple[np.ndarray, np.ndarray]:
+def _posterior_covariance(fit: FittedGraph, draws: Draws) -> tuple[np.ndarray, np.ndarray]:
     """The mean and sd of the graph's covariance over the draws."""
     chosen = np.unique(np.linspace(0, len(draws[0]) - 1, _MOST_DRAWS).astype(int))
-    first, second = np.zeros((2, *fit._expected.shape))
+    first, second = np.zeros((2, *fit.expected.shape))
     for k in chosen:
-        shift = fit._design.covariance(draws[0][k], draws[1][k]) - fit._expected
+        shift = fit.design.covariance(draws[0][k], draws[1][k]) - fit.expected
         first += shift / len(chosen)
         second += shift**2 / len(chosen)
-    return fit._expected + first, np.sqrt(np.maximum(second - first**2, 0))
+    return fit.expected + first, np.sqrt(np.maximum(second - first**2, 0))
 
 
 def _covariance_errors(moments: Moments) -> np.ndarray:

@@ -11,7 +11,7 @@ from bayesmix._checks.overall import overall_test, population_tests
 from bayesmix._checks.quartets import worst_quartets
 from bayesmix._checks.tips import tip_warnings
 from bayesmix._checks.without_graph import disagreements, second_opinions
-from bayesmix._fit.result import Fit
+from bayesmix._fit.fitted import FittedGraph
 from bayesmix._support.errors import quoted
 from bayesmix._support.folders import plain
 
@@ -29,7 +29,7 @@ NO_BLOCKS = (
 )
 
 
-def summarise_checks(fit: Fit) -> tuple[dict[str, Any], tuple[str, ...]]:
+def summarise_checks(fit: FittedGraph) -> tuple[dict[str, Any], tuple[str, ...]]:
     """The entry ``checks`` of summary.json, and the warnings that follow from it."""
     if not fit.data.n_blocks:
         return {}, (NO_BLOCKS,)
@@ -57,7 +57,7 @@ def summarise_checks(fit: Fit) -> tuple[dict[str, Any], tuple[str, ...]]:
     return summary, (*tips, *misfit, *power_warnings(fit), *disagreements(opinions))
 
 
-def power_warnings(fit: Fit) -> tuple[str, ...]:
+def power_warnings(fit: FittedGraph) -> tuple[str, ...]:
     """Why passing the tests would say little, if that is so."""
     misfit = misfit_of(fit, "The test of fit")
     if not misfit.degrees_of_freedom:

@@ -6,7 +6,7 @@ import numpy as np
 
 from bayesmix._blocks.doubts import causes, is_corrected, overcorrection
 from bayesmix._checks.misfit import ABSORBED, misfit_of
-from bayesmix._fit.result import Fit
+from bayesmix._fit.fitted import FittedGraph
 from bayesmix._genotypes.source import some
 from bayesmix._values.limits import clear_z
 from bayesmix._values.noise import standard_error
@@ -14,7 +14,7 @@ from bayesmix._values.noise import standard_error
 _LEVEL = 0.005
 
 
-def negative_tips(fit: Fit) -> list[tuple[str, float, float]]:
+def negative_tips(fit: FittedGraph) -> list[tuple[str, float, float]]:
     """The name, length and z of each tip that is clearly negative when set free, worst first."""
     misfit = misfit_of(fit, "The check of the tips")
     i, j = np.triu_indices(len(misfit.metric.transform))
@@ -30,12 +30,14 @@ def negative_tips(fit: Fit) -> list[tuple[str, float, float]]:
     return sorted(found, key=lambda tip: tip[2])
 
 
-def tip_warnings(fit: Fit) -> Iterator[str]:
+def tip_warnings(fit: FittedGraph) -> Iterator[str]:
     """The correction can shorten a tip by two samples' noise at most, and admixture by more."""
     if not (tips := negative_tips(fit)):
         return
     data, (name, length, z) = fit.data, tips[0]
-    noise = (data._noise[data.populations.index(name)] + data._noise.max()) * is_corrected(data)
+    noise = (
+        data.sampling_noise[data.populations.index(name)] + data.sampling_noise.max()
+    ) * is_corrected(data)
     admixture = "the population is admixed in a way that this graph lacks (-m)"
     if doubts := causes(data):
         why = f"The likely cause is that the data have {'; and '.join(doubts)}."

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 from statistics import NormalDist
 from typing import NamedTuple
 
-from bayesmix._checks.qpadm_models import Model, suitable_models
-from bayesmix._fit.result import Fit
+from bayesmix._checks.qpadm_models import QpAdmModel, suitable_models
+from bayesmix._fit.fitted import FittedGraph
 from bayesmix._qpadm.mixture import LEVEL, Mixture, require_testable
-from bayesmix._qpadm.panel import Panel
+from bayesmix._qpadm.panel import JointCovariance
 from bayesmix._support.errors import InputError
 
 _NO_MODEL = "the graph offers no suitable sources and references"
@@ -33,12 +33,12 @@ class SecondOpinion(NamedTuple):
     note: str = ""
 
 
-def second_opinions(fit: Fit) -> list[SecondOpinion]:
-    fit.data._moments.require_blocks("qpAdm")
-    design = fit._design
+def second_opinions(fit: FittedGraph) -> list[SecondOpinion]:
+    fit.data.moments.require_blocks("qpAdm")
+    design = fit.design
     if not len(design.weight):
         return []
-    own = zip(design.weight_labels, design.weight, fit._jackknife.weight_se, strict=True)
+    own = zip(design.weight_labels, design.weight, fit.jackknife.weight_se, strict=True)
     rows = [
         _with_qpadm(SecondOpinion(label, float(weight), float(error)), fit, model)
         for (label, weight, error), model in zip(own, suitable_models(fit), strict=True)
@@ -60,16 +60,18 @@ def disagreements(rows: Sequence[SecondOpinion]) -> Iterator[str]:
             )
 
 
-def _with_qpadm(row: SecondOpinion, fit: Fit, model: Model | None) -> SecondOpinion:
+def _with_qpadm(row: SecondOpinion, fit: FittedGraph, model: QpAdmModel | None) -> SecondOpinion:
     if model is None:
         return row._replace(note=_NO_MODEL)
     names = [fit.data.populations[k] for k in (*model[:3], *model.references)]
     target, sources, references = names[0], tuple(names[1:3]), tuple(names[3:])
     row = row._replace(target=target, sources=sources, references=references)
     # The graph's own SNPs were tested for bias. Shared ones would cost a pass for each migration.
-    sound = fit.data._account is None or fit.data._account.gaps != "biased"
+    sound = fit.data.account is None or fit.data.account.gaps != "biased"
     try:
-        mixture = Mixture(Panel.of(fit.data, names, all_snps=sound), target, sources, references)
+        mixture = Mixture(
+            JointCovariance.of(fit.data, names, all_snps=sound), target, sources, references
+        )
         require_testable(mixture.matrix)
     except InputError:
         return row._replace(note="these populations have too few blocks, or one is a copy")

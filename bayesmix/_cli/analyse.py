@@ -12,8 +12,8 @@ from bayesmix._cli.findings import print_findings
 from bayesmix._cli.terminal import print_lines
 
 if TYPE_CHECKING:
-    from bayesmix._analysis.request import Request
-    from bayesmix._blocks.options import Options
+    from bayesmix._analysis.request import RunRequest
+    from bayesmix._blocks.options import ReadOptions
 
 
 @click.command(short_help="Give each split and migration a probability, and write a report.")
@@ -44,12 +44,13 @@ def search(**options: Any) -> None:
 
 
 def _analyse(
-    inputs: Sequence[str], example: bool, reading: "Options", graph: str | None, **options: Any
+    inputs: Sequence[str], example: bool, reading: "ReadOptions", graph: str | None, **options: Any
 ) -> None:
     if example == bool(inputs):
         raise click.UsageError("Give either an INPUT file or --example.")
 
     from bayesmix._analysis.steps import analyse, check_resources
+    from bayesmix._analysis.summary import summarise
     from bayesmix._blocks.api import load_data
     from bayesmix._cli.first_run import announce_compiling
     from bayesmix._example import api as packaged
@@ -65,7 +66,7 @@ def _analyse(
     data = load_data(inputs, reading, lambda names: check_resources(request_for(names)))
     data = packaged.named_as_example(data) if example else data
     print_lines(str(data))
-    print_findings(analyse(data, request_for(data.populations)).summary, options["output"])
+    print_findings(summarise(analyse(data, request_for(data.populations))), options["output"])
 
 
 def _request(
@@ -78,9 +79,9 @@ def _request(
     admix_outgroup: bool,
     effort: float,
     **options: Any,
-) -> "Request":
+) -> "RunRequest":
     """Lists of names can be split only now, since a name may itself hold a comma."""
-    from bayesmix._analysis.request import Request
+    from bayesmix._analysis.request import RunRequest
     from bayesmix._compare.entries import naming
     from bayesmix._graph_files.api import load_graph
     from bayesmix._graph_files.known_migrations import read_migrations, split_names
@@ -106,4 +107,4 @@ def _request(
         admix_outgroup=admix_outgroup,
         effort=effort,
     )
-    return Request(settings=settings, warnings=warnings, **options).checked(populations)
+    return RunRequest(settings=settings, warnings=warnings, **options).checked(populations)

@@ -13,7 +13,7 @@ from bayesmix._cli.terminal import print_table, print_warnings, say
 from bayesmix._support.words import counted
 
 if TYPE_CHECKING:
-    from bayesmix._blocks.options import Options
+    from bayesmix._blocks.options import ReadOptions
 
 
 @click.command()
@@ -38,7 +38,7 @@ def compare(
     output: str,
     root: str | None,
     searched: bool | None,
-    reading: "Options",
+    reading: "ReadOptions",
     jobs: int,
     scheduler: str | None,
 ) -> None:
@@ -69,8 +69,8 @@ def compare(
     comparison = replace(comparison, warnings=ignored + comparison.warnings)
     comparison.save(output)
     print_warnings(data.warnings + comparison.warnings)
-    _print_results(comparison._summary())
-    if searched is None and not comparison._caveats:
+    _print_results(comparison.summary())
+    if searched is None and not comparison.caveats:
         say(f"{SEARCH_NOTE} Say so with --searched, which widens a tie.")
     say(f"Wrote {Path(output) / RECORD} and {TABLE}.")
 

@@ -13,7 +13,7 @@ from bayesmix._support.errors import InputError
 from bayesmix._support.files import is_standard_output, replacing
 
 if TYPE_CHECKING:
-    from bayesmix._blocks.options import Options
+    from bayesmix._blocks.options import ReadOptions
 
 _STORED_SUFFIX = ".npz"
 _FOR_BLOCKS = ("block_size", "block_length", "correction", "heterozygosities", "f2_errors")
@@ -31,20 +31,21 @@ _FOR_BLOCKS = ("block_size", "block_length", "correction", "heterozygosities", "
 @data_options
 @click.option("--jobs", metavar="N", type=int, help="Threads for reading.  [default: all cores]")
 @quiet_option
-def convert(inputs: tuple[str, ...], output: str, reading: "Options", jobs: int | None) -> None:
+def convert(inputs: tuple[str, ...], output: str, reading: "ReadOptions", jobs: int | None) -> None:
     """Count alleles in VCF, BCF, PLINK, EIGENSTRAT or Beagle, and write TreeMix's counts file.
 
     With an output that ends in .npz, store the block statistics instead. Every command takes that
     file as INPUT, so a large VCF is read only once.
     """
-    from bayesmix._blocks.api import load_data, write_data
+    from bayesmix._blocks.api import load_data
     from bayesmix._blocks.convert import convert_to_counts, refuse_overwriting
+    from bayesmix._blocks.stored import write_stored
 
     if output.lower().endswith(_STORED_SUFFIX):
         refuse_overwriting(inputs, output, reading)
         with replacing(output) as scratch:
             data = load_data(inputs, reading)
-            write_data(data, scratch)
+            write_stored(data, scratch)
         account, warnings = str(data), data.warnings
     else:
         _refuse_block_options(reading)
@@ -55,7 +56,7 @@ def convert(inputs: tuple[str, ...], output: str, reading: "Options", jobs: int 
         print_lines(f"Wrote {output}")
 
 
-def _refuse_block_options(reading: "Options") -> None:
+def _refuse_block_options(reading: "ReadOptions") -> None:
     for name in _FOR_BLOCKS:
         if getattr(reading, name) is not None:
             raise InputError(

@@ -79,11 +79,11 @@ def data_options(command: Command) -> Command:
 
     @wraps(command)
     def gathered(*args: Any, **values: Any) -> Any:
-        from bayesmix._blocks.options import Options
+        from bayesmix._blocks.options import ReadOptions
 
         given = {name: values.pop(name) for name in _OPTIONS}
         given["jobs"] = values.get("jobs")
-        reading = Options(**{name: value for name, value in given.items() if value != ()})
+        reading = ReadOptions(**{name: value for name, value in given.items() if value != ()})
         return command(*args, reading=reading, **values)
 
     for name, settings in reversed(_OPTIONS.items()):

@@ -13,10 +13,10 @@ from bayesmix._cli.options import output_option, quiet_option
 from bayesmix._cli.terminal import print_table, print_warnings, say
 
 if TYPE_CHECKING:
-    from bayesmix._blocks.options import Options
-    from bayesmix._qpadm.panel import Panel
+    from bayesmix._blocks.options import ReadOptions
+    from bayesmix._qpadm.panel import JointCovariance
     from bayesmix._qpadm.saving import Files
-    from bayesmix._values.data import Data
+    from bayesmix._values.dataset import Dataset
 
 Names = tuple[str, ...]
 Rows = Sequence[dict[str, Any]]
@@ -68,7 +68,7 @@ def qpadm(
     max_sources: int | None,
     all_snps: bool,
     output: str,
-    reading: "Options",
+    reading: "ReadOptions",
 ) -> None:
     """Estimate the shares of a target's ancestry that came from each source, and test the model.
 
@@ -93,8 +93,8 @@ def qpadm(
     target, sources, references = names
     result = fit_qpadm(data, target, sources, references, all_snps)
     result.save(output)
-    _print_model(result._summary())
-    _finish(data, result._model.panel, result.warnings, output, QPADM)
+    _print_model(result.summary())
+    _finish(data, result.model.panel, result.warnings, output, QPADM)
 
 
 @click.command(short_help="Count the streams of ancestry between two sets of populations.")
@@ -106,7 +106,7 @@ def qpadm(
 @data_options
 @quiet_option
 def qpwave(
-    inputs: Names, left: Names, right: Names, all_snps: bool, output: str, reading: "Options"
+    inputs: Names, left: Names, right: Names, all_snps: bool, output: str, reading: "ReadOptions"
 ) -> None:
     """Test the rank of the matrix of f4 between the left and the right populations.
 
@@ -141,14 +141,14 @@ def qpwave(
 
 def _rotation(
     inputs: Names,
-    reading: "Options",
+    reading: "ReadOptions",
     output: str,
     given: tuple[str, Names, Names],
     max_sources: int | None,
     all_snps: bool,
 ) -> None:
     from bayesmix._qpadm.mixture import flattened
-    from bayesmix._qpadm.panel import Panel
+    from bayesmix._qpadm.panel import JointCovariance
     from bayesmix._qpadm.request import MAX_SOURCES, rotation_names
     from bayesmix._qpadm.rotation import rotate
     from bayesmix._qpadm.saving import ROTATION, save
@@ -159,7 +159,7 @@ def _rotation(
         inputs, reading, all_snps, lambda known: rotation_names(known, *given, most)
     )
     target, sources, references = names
-    panel = Panel.of(data, (target, *sources, *references), all_snps)
+    panel = JointCovariance.of(data, (target, *sources, *references), all_snps)
     models, warnings = rotate(panel, target, sources, references, most)
     results = {"target": target, "sources": sources, "references": references, "models": models}
     save(output, ROTATION, results, [flattened(models)], data, panel, warnings)
@@ -171,8 +171,8 @@ def _rotation(
 
 
 def _read(
-    inputs: Names, reading: "Options", all_snps: bool, named: Callable[[Names], tuple[Any, ...]]
-) -> tuple["Data", tuple[Any, ...]]:
+    inputs: Names, reading: "ReadOptions", all_snps: bool, named: Callable[[Names], tuple[Any, ...]]
+) -> tuple["Dataset", tuple[Any, ...]]:
     """The data of the populations that ``named`` picks from the input's, and what it returned."""
     from bayesmix._blocks.api import load_data
     from bayesmix._genotypes.detect import input_paths
@@ -236,7 +236,7 @@ def _print_models(models: Rows) -> None:
 
 
 def _finish(
-    data: "Data", panel: "Panel", warnings: Sequence[str], output: str, files: "Files"
+    data: "Dataset", panel: "JointCovariance", warnings: Sequence[str], output: str, files: "Files"
 ) -> None:
     print_warnings((*data.warnings, *warnings))
     say(

@@ -11,7 +11,7 @@ from bayesmix._cli.options import jobs_option, output_option, quiet_option
 from bayesmix._cli.terminal import print_table, print_warnings, say
 
 if TYPE_CHECKING:
-    from bayesmix._blocks.options import Options
+    from bayesmix._blocks.options import ReadOptions
 
 _SHOWN = 20
 
@@ -22,7 +22,7 @@ _SHOWN = 20
 @data_options
 @jobs_option
 @quiet_option
-def samples(inputs: tuple[str, ...], output: str, jobs: int | None, reading: "Options") -> None:
+def samples(inputs: tuple[str, ...], output: str, jobs: int | None, reading: "ReadOptions") -> None:
     """Check each individual against its population, and each pair for kinship. A wrong label or
     a sample that was sequenced twice can pass for ancient gene flow.
 

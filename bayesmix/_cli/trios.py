@@ -11,7 +11,7 @@ from bayesmix._cli.options import jobs_option, output_option, quiet_option
 from bayesmix._cli.terminal import print_table, print_warnings, say
 
 if TYPE_CHECKING:
-    from bayesmix._blocks.options import Options
+    from bayesmix._blocks.options import ReadOptions
 
 _SHOWN = 10
 
@@ -38,24 +38,24 @@ def trios(
     graph: str | None,
     output: str,
     jobs: int | None,
-    reading: "Options",
+    reading: "ReadOptions",
 ) -> None:
     """Test every trio of populations for gene flow, with Patterson's D (the ABBA-BABA test).
 
     INPUT is anything with SNPs that 'bayesmix run' takes. Dsuite's SETS.txt serves as
     --populations. Each trio uses the SNPs that it and the outgroup have.
     """
-    from bayesmix._analysis.trios import Plan, check_output, read_tree
+    from bayesmix._analysis.trios import TrioPlan, check_output, read_tree
     from bayesmix._blocks.api import load_data
 
     tree, warnings = read_tree(graph)
     check_output(output, tree is not None)
     # The SNPs that four populations share need no mending.
     data = load_data(
-        inputs, replace(reading, mend_gaps=False), lambda names: Plan.of(names, root, tree)
+        inputs, replace(reading, mend_gaps=False), lambda names: TrioPlan.of(names, root, tree)
     )
-    result = Plan.of(data.populations, root, tree, warnings).run(data)
-    summary = result._saved(output)
+    result = TrioPlan.of(data.populations, root, tree, warnings).run(data)
+    summary = result.saved(output)
     say(" ".join(summary["data"]["description"]))
     _print_trios(summary)
     if tree is not None:

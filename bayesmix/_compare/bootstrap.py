@@ -8,15 +8,16 @@ import numpy as np
 from bayesmix._compare.resampling import search_blocks
 from bayesmix._compare.scores import block_count, few_blocks
 from bayesmix._compare.store import Store, resumed_seed
-from bayesmix._compare.support import Support
-from bayesmix._search.result import Search
+from bayesmix._compare.support import Replicates, Support
+from bayesmix._search.found import FoundGraphs, Search
 from bayesmix._search.settings import Settings
 from bayesmix._support.errors import InputError, warn
 from bayesmix._support.files import StrPath
 from bayesmix._support.progress import showing_progress, stage
 from bayesmix._support.seeds import resolve_seed, task_seed
 from bayesmix._support.tasks import run_tasks
-from bayesmix._values.data import Data
+from bayesmix._support.views import unwrap, wrap
+from bayesmix._values.dataset import Dataset
 from bayesmix._values.graph import Graph
 
 _STREAM = 2  # Keeps the replicates' seeds apart from those of the search and the folds.
@@ -64,20 +65,20 @@ def bootstrap(
     >>> list(support.migrations.index)
     ['Forest -> Delta', 'Island -> Lake']
     """
-    if not isinstance(search, Search):
+    if not isinstance(found := unwrap(search), FoundGraphs):
         raise TypeError(f"bootstrap takes the result of search, not {type(search).__name__}.")
     if store is not None:
-        seed = resumed_seed(store, search.best.data, search._settings, None, seed)
+        seed = resumed_seed(store, found.best.data, found.settings, None, seed)
     with showing_progress(progress):
         support = bootstrap_search(
-            search, replicates, store=store, seed=seed, jobs=jobs, scheduler=scheduler
+            found, replicates, store=store, seed=seed, jobs=jobs, scheduler=scheduler
         )
     warn(support.warnings)
-    return support
+    return wrap(support)
 
 
 def bootstrap_search(
-    search: Search,
+    search: FoundGraphs,
     replicates: int,
     *,
     store: StrPath | None = None,
@@ -85,11 +86,11 @@ def bootstrap_search(
     jobs: int | None = None,
     scheduler: str | None = None,
     asked: int | None = None,
-) -> Support:
+) -> Replicates:
     """`bootstrap`, issuing no warning. ``asked`` is what `resumed_seed` will be given."""
     if isinstance(replicates, bool) or int(replicates) != replicates or replicates < 1:
         raise InputError(f"The number of replicates must be 1 or more, not {replicates}.")
-    data, settings, graph = search.best.data, search._settings, search.best.graph
+    data, settings, graph = search.best.data, search.settings, search.best.graph
     blocks, migrations = block_count(data, "The bootstrap"), len(graph.migrations)
     seed = search.seed if seed is None else resolve_seed(seed)
     kept = None if store is None else Store.open(store, data, settings, migrations, seed, asked)
@@ -107,12 +108,12 @@ def bootstrap_search(
             advance(1)
     warnings = (*_warnings(settings, len(numbers)), *few_blocks(blocks, "support values"))
     warnings += tuple(kept.warnings(len(numbers))) if kept else ()
-    return Support(graph, tuple(graphs[number] for number in numbers), seed, warnings, resumed)
+    return Replicates(graph, tuple(graphs[number] for number in numbers), seed, warnings, resumed)
 
 
-def _replicate(data: Data, settings: Settings, migrations: int, seed: int, number: int) -> Graph:
+def _replicate(data: Dataset, settings: Settings, migrations: int, seed: int, number: int) -> Graph:
     rng = np.random.default_rng(task_seed(seed, _STREAM, number))
-    count = len(data._moments.require_blocks("The bootstrap"))
+    count = len(data.moments.require_blocks("The bootstrap"))
     blocks = rng.integers(count, size=count)
     return search_blocks(data, blocks, settings, migrations, int(rng.integers(2**31))).best.graph
 

@@ -19,7 +19,8 @@ from bayesmix._support.progress import showing_progress, stage
 from bayesmix._support.seeds import resolve_seed, task_seed
 from bayesmix._support.tables import html_card
 from bayesmix._support.tasks import run_tasks
-from bayesmix._values.data import Data
+from bayesmix._support.views import View, unwrap, wrap
+from bayesmix._values.dataset import Data, Dataset
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,7 +36,38 @@ _STREAM = 1  # Keeps the folds' seeds apart from those of the search and the boo
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class MigrationChoice:
+class CrossValidation:
+    """The held-out score of each number of migrations, and the number chosen."""
+
+    migrations: int
+    seed: int
+    warnings: tuple[str, ...]
+    rows: tuple[dict[str, Any], ...]
+    tie_rule: TieRule
+
+    @property
+    def table(self) -> "pd.DataFrame":
+        """For each number of migrations, the held-out score and how far it is behind the best."""
+        table = frame(self.rows, "migrations", ["score", "difference", "difference_se", "tied"])
+        return table.assign(chosen=table.index == self.migrations)
+
+    def __repr__(self) -> str:
+        return f"<MigrationChoice: {self.headline}>"
+
+    def html(self) -> str:
+        return html_card(f"Number of migrations: {self.headline}", self.table, self.warnings)
+
+    @property
+    def headline(self) -> str:
+        first, last = (self.rows[k]["migrations"] for k in (0, -1))
+        return f"m = {self.migrations}, of {first} to {last} tried in {_FOLDS} folds"
+
+    def summary(self) -> dict[str, Any]:
+        scores = [dict(row) for row in self.rows]
+        return {"chosen": self.migrations, "folds": _FOLDS, "scores": scores}
+
+
+class MigrationChoice(View[CrossValidation]):
     """The number of migrations that held-out blocks support. Made by `choose_migrations`.
 
     Attributes
@@ -49,29 +81,7 @@ class MigrationChoice:
     migrations: int
     seed: int
     warnings: tuple[str, ...]
-    _rows: tuple[dict[str, Any], ...]
-    _tie_rule: TieRule
-
-    @property
-    def table(self) -> "pd.DataFrame":
-        """For each number of migrations, the held-out score and how far it is behind the best."""
-        table = frame(self._rows, "migrations", ["score", "difference", "difference_se", "tied"])
-        return table.assign(chosen=table.index == self.migrations)
-
-    def __repr__(self) -> str:
-        return f"<MigrationChoice: {self._headline}>"
-
-    def _repr_html_(self) -> str:
-        return html_card(f"Number of migrations: {self._headline}", self.table, self.warnings)
-
-    @property
-    def _headline(self) -> str:
-        first, last = (self._rows[k]["migrations"] for k in (0, -1))
-        return f"m = {self.migrations}, of {first} to {last} tried in {_FOLDS} folds"
-
-    def _summary(self) -> dict[str, Any]:
-        scores = [dict(row) for row in self._rows]
-        return {"chosen": self.migrations, "folds": _FOLDS, "scores": scores}
+    table: "pd.DataFrame"
 
 
 def choose_migrations(
@@ -121,7 +131,7 @@ def choose_migrations(
     settings = Settings(root, None, required, unadmixed, admix_outgroup, effort)
     with showing_progress(progress):
         choice = choose_number(
-            data,
+            unwrap(data),
             settings,
             resolve_seed(seed),
             jobs=jobs,
@@ -129,18 +139,18 @@ def choose_migrations(
             max_migrations=max_migrations,
         )
     warn(choice.warnings)
-    return choice
+    return wrap(choice)
 
 
 def choose_number(
-    data: Data,
+    data: Dataset,
     settings: Settings,
     seed: int,
     *,
     jobs: int | None = None,
     scheduler: str | None = None,
     max_migrations: int | None = None,
-) -> MigrationChoice:
+) -> CrossValidation:
     """`choose_migrations`, issuing no warning."""
     least = len(settings.required)
     limit = least + _limit(len(data.populations)) if max_migrations is None else max_migrations
@@ -167,7 +177,7 @@ def choose_number(
         for k in range(len(tied))
     )
     warnings = (*_warnings(chosen, limit, data), *few_blocks(blocks, "scores"))
-    return MigrationChoice(chosen, seed, warnings, rows, rule)
+    return CrossValidation(chosen, seed, warnings, rows, rule)
 
 
 def _limit(n: int) -> int:
@@ -179,7 +189,7 @@ def _limit(n: int) -> int:
 
 
 def _cross_validate(
-    data: Data,
+    data: Dataset,
     settings: Settings,
     scorer: Scorer,
     bound: int,
@@ -188,7 +198,7 @@ def _cross_validate(
     scheduler: str | None,
 ) -> Scores:
     """Each block's held-out score, for each number of migrations from the required to ``bound``."""
-    blocks = np.arange(len(data._moments.require_blocks("A fold")))
+    blocks = np.arange(len(data.moments.require_blocks("A fold")))
     folds = np.array_split(blocks, _FOLDS)
     tasks = [(np.delete(blocks, fold), task_seed(seed, _STREAM, k)) for k, fold in enumerate(folds)]
     predict = partial(_predictions, data, settings, bound)
@@ -201,17 +211,17 @@ def _cross_validate(
 
 
 def _predictions(
-    data: Data, settings: Settings, bound: int, task: tuple[np.ndarray, int]
+    data: Dataset, settings: Settings, bound: int, task: tuple[np.ndarray, int]
 ) -> list[np.ndarray]:
     """The covariance of the best graph with at most m migrations, for each m."""
     training, seed = task
     fits = search_blocks(data, training, settings, bound, seed).by_migrations
     counts = [len(fit.graph.migrations) for fit in fits]
     levels = range(len(settings.required), bound + 1)
-    return [fits[max(bisect_right(counts, m) - 1, 0)]._expected for m in levels]
+    return [fits[max(bisect_right(counts, m) - 1, 0)].expected for m in levels]
 
 
-def _warnings(chosen: int, limit: int, data: Data) -> Iterator[str]:
+def _warnings(chosen: int, limit: int, data: Dataset) -> Iterator[str]:
     if chosen == limit > 0:
         doubts = "; ".join(causes(data))
         yield (

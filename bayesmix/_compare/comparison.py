@@ -11,23 +11,27 @@ from bayesmix._compare.entries import Entry, Graphs, group_models, matched_graph
 from bayesmix._compare.frames import frame
 from bayesmix._compare.scores import Scorer, Scores, TieRule, block_count, few_blocks
 from bayesmix._compare.shared import Shared
-from bayesmix._fit.result import Fit, swaps
+from bayesmix._fit.fitted import Fit, FittedGraph, swaps
 from bayesmix._search.climber import TIE
 from bayesmix._search.equivalents import recipients, with_equivalents
-from bayesmix._search.result import Search
+from bayesmix._search.found import FoundGraphs, Search
 from bayesmix._support.errors import InputError, quoted, warn
 from bayesmix._support.files import StrPath
 from bayesmix._support.folders import saving
 from bayesmix._support.progress import showing_progress, stage
 from bayesmix._support.tables import html_card, write_table
 from bayesmix._support.tasks import run_tasks
-from bayesmix._values.data import Data
+from bayesmix._support.views import View, forwarded, unwrap, wrap
+from bayesmix._values.dataset import Data, Dataset
+from bayesmix._values.graph import Graph
 from bayesmix._version import __version__
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from bayesmix._posterior.result import Posterior
+    from bayesmix._posterior.result import FitDraws, Posterior
+
+_Given = Graph | Fit | StrPath
 
 RECORD, TABLE = "comparison.json", "comparison.tsv"
 SEARCH_NOTE = "If a graph was searched for on these same data, the scores favour it."
@@ -43,21 +47,14 @@ _SHARED_COLUMNS = ["source", "target", "weight_ml", "identified"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison:
-    """Graphs ranked by their held-out score. Made by `compare`.
+class Ranking:
+    """Graphs in the order of their held-out scores."""
 
-    Attributes
-    ----------
-    fits : dict
-        Each graph's `Fit` by name, best first.
-    warnings : tuple of str
-    """
-
-    fits: Mapping[str, Fit]
+    fits: Mapping[str, FittedGraph]
     warnings: tuple[str, ...]
-    _rows: tuple[dict[str, Any], ...]
-    _tie_rule: TieRule
-    _caveats: tuple[str, ...]  # Those of the warnings that come with any search's candidates.
+    rows: tuple[dict[str, Any], ...]
+    tie_rule: TieRule
+    caveats: tuple[str, ...]  # Those of the warnings that come with any search's candidates.
 
     @property
     def table(self) -> "pd.DataFrame":
@@ -68,12 +65,12 @@ class Comparison:
         data cannot tell the graph from the best. ``weight`` shares 1 among these graphs, and says
         nothing of graphs that were not compared. ``note`` marks graphs that are one model.
         """
-        return frame(self._rows, "name", _COLUMNS).rename_axis("graph")
+        return frame(self.rows, "name", _COLUMNS).rename_axis("graph")
 
     @property
     def tied(self) -> tuple[str, ...]:
         """The names of the best graph and of those that the data cannot tell from it."""
-        return tuple(row["name"] for row in self._rows if row["tied"])
+        return tuple(row["name"] for row in self.rows if row["tied"])
 
     @property
     def shared_clades(self) -> tuple[tuple[str, ...], ...]:
@@ -85,16 +82,7 @@ class Comparison:
         """The migrations that every tied graph has, with the model-averaged ML weight."""
         return frame(self._shared.migrations(), "label", _SHARED_COLUMNS).rename_axis("migration")
 
-    def average_weights(self, posteriors: "Iterable[Posterior]") -> "pd.DataFrame":
-        """`shared_migrations` with each weight's posterior, mixed over the tied graphs.
-
-        Adds the mean, sd and 95% interval, which are conditional on one of these graphs being true.
-
-        Parameters
-        ----------
-        posteriors
-            One for each tied graph: ``[sample(c.fits[name]) for name in c.tied]``.
-        """
+    def averaged(self, posteriors: "Iterable[FitDraws]") -> "pd.DataFrame":
         rows = self._shared.migrations(self._draws(posteriors))
         columns = [*_SHARED_COLUMNS, "mean", "sd", "lower", "upper"]
         return frame(rows, "label", columns).rename_axis("migration")
@@ -105,7 +93,7 @@ class Comparison:
         The score stands for the expected log predictive density, up to a constant. ``p`` is how
         much better the graph scores on the blocks that it was fitted to.
         """
-        table = frame(self._rows, "name", list(_ARVIZ_NAMES)).rename(columns=_ARVIZ_NAMES)
+        table = frame(self.rows, "name", list(_ARVIZ_NAMES)).rename(columns=_ARVIZ_NAMES)
         table.insert(0, "rank", range(len(table)))
         table["elpd_diff"] = 0 - table["elpd_diff"]
         # ArviZ before version 1 looks for these four.
@@ -120,7 +108,7 @@ class Comparison:
             "populations": data.populations,
             "n_snps": data.n_snps,
             "n_blocks": data.n_blocks,
-            **self._summary(),
+            **self.summary(),
             "notes": [SEARCH_NOTE],
             "warnings": data.warnings + self.warnings,
         }
@@ -128,24 +116,24 @@ class Comparison:
             write_table(self.table.reset_index().to_dict("records"), drafts / TABLE)
 
     def __repr__(self) -> str:
-        return f"<Comparison: {self._headline}>"
+        return f"<Comparison: {self.headline}>"
 
-    def _repr_html_(self) -> str:
-        notes = self.warnings if self._caveats else (SEARCH_NOTE, *self.warnings)
-        return html_card(f"Held-out comparison: {self._headline}", self.table, notes)
+    def html(self) -> str:
+        notes = self.warnings if self.caveats else (SEARCH_NOTE, *self.warnings)
+        return html_card(f"Held-out comparison: {self.headline}", self.table, notes)
 
     @property
-    def _headline(self) -> str:
+    def headline(self) -> str:
         others = len(self.tied) - 1 or "none"
         return f"'{self.tied[0]}' is the best of {len(self.fits)} graphs, and {others} tied with it"
 
     @cached_property
     def _shared(self) -> Shared:
-        weights = np.array([row["weight"] for row in self._rows if row["tied"]])
+        weights = np.array([row["weight"] for row in self.rows if row["tied"]])
         return Shared([self.fits[name] for name in self.tied], weights)
 
-    def _draws(self, posteriors: "Iterable[Posterior]") -> list[np.ndarray]:
-        draws = {posterior.fit.graph: posterior._weight for posterior in posteriors}
+    def _draws(self, posteriors: "Iterable[FitDraws]") -> list[np.ndarray]:
+        draws = {posterior.fit.graph: posterior.weight for posterior in posteriors}
         if missing := [name for name in self.tied if self.fits[name].graph not in draws]:
             raise InputError(
                 f"There is no posterior for the tied graph {quoted(missing)}. "
@@ -153,21 +141,53 @@ class Comparison:
             )
         return [draws[self.fits[name].graph] for name in self.tied]
 
-    def _summary(self, posteriors: "Iterable[Posterior]" = ()) -> dict[str, Any]:
+    def summary(self, posteriors: "Iterable[FitDraws]" = ()) -> dict[str, Any]:
         posteriors = list(posteriors)
         shared = self._shared.migrations(self._draws(posteriors) if posteriors else ())
         return {
-            "graphs": [dict(row) for row in self._rows],
-            "searched": any(row["searched"] for row in self._rows),
-            "tie_rule": self._tie_rule._asdict(),
+            "graphs": [dict(row) for row in self.rows],
+            "searched": any(row["searched"] for row in self.rows),
+            "tie_rule": self.tie_rule._asdict(),
             "shared_clades": [list(clade) for clade in self.shared_clades],
             "shared_migrations": shared,
         }
 
 
+class Comparison(View[Ranking]):
+    """Graphs ranked by their held-out score. Made by `compare`.
+
+    Attributes
+    ----------
+    fits : dict
+        Each graph's `Fit` by name, best first.
+    warnings : tuple of str
+    """
+
+    fits: Mapping[str, Fit]
+    warnings: tuple[str, ...]
+    table: "pd.DataFrame"
+    tied: tuple[str, ...]
+    shared_clades: tuple[tuple[str, ...], ...]
+    shared_migrations: "pd.DataFrame"
+    to_arviz = forwarded(Ranking.to_arviz)
+    save = forwarded(Ranking.save)
+
+    def average_weights(self, posteriors: "Iterable[Posterior]") -> "pd.DataFrame":
+        """`shared_migrations` with each weight's posterior, mixed over the tied graphs.
+
+        Adds the mean, sd and 95% interval, which are conditional on one of these graphs being true.
+
+        Parameters
+        ----------
+        posteriors
+            One for each tied graph: ``[sample(c.fits[name]) for name in c.tied]``.
+        """
+        return unwrap(self).averaged(map(unwrap, posteriors))
+
+
 def compare(
     data: Data,
-    graphs: Graphs | Search,
+    graphs: Mapping[str, _Given] | Iterable[_Given] | Search,
     *,
     searched: bool | None = None,
     jobs: int | None = 1,
@@ -203,21 +223,36 @@ def compare(
     ('admixed',)
     """
     with showing_progress(progress):
-        result = compare_graphs(data, graphs, searched, jobs=jobs, scheduler=scheduler)
+        result = compare_graphs(
+            unwrap(data), _unwrapped(graphs), searched, jobs=jobs, scheduler=scheduler
+        )
     warn(result.warnings)
-    return result
+    return wrap(result)
+
+
+def _unwrapped(graphs: Any) -> Any:
+    """Any other result stays a view, to be refused under its own name."""
+
+    def plain(given: Any) -> Any:
+        return unwrap(given) if isinstance(given, Fit) else given
+
+    if isinstance(graphs, Mapping):
+        return {name: plain(given) for name, given in graphs.items()}
+    if isinstance(graphs, Iterable) and not isinstance(graphs, str):
+        return [plain(given) for given in graphs]
+    return unwrap(graphs) if isinstance(graphs, Search) else plain(graphs)
 
 
 def compare_graphs(
-    data: Data,
-    graphs: Graphs | Search,
+    data: Dataset,
+    graphs: Graphs | FoundGraphs,
     searched: bool | None = None,
     *,
     jobs: int | None = 1,
     scheduler: str | None = None,
-) -> Comparison:
+) -> Ranking:
     """`compare`, issuing no warning."""
-    if isinstance(graphs, Search):
+    if isinstance(graphs, FoundGraphs):
         if searched is None and graphs.best.data is data:
             searched = True
         graphs = {f"candidate {k}": fit for k, fit in enumerate(graphs.candidates, 1)}
@@ -243,7 +278,7 @@ def compare_graphs(
     caveats = tuple(_search_caveats(rows, inferred=searched is None))
     warnings = (*ignored, *pruned, *_uncompared_equivalents(fits), *caveats)
     warnings += tuple(few_blocks(blocks, "ties"))
-    return Comparison(fits, warnings, tuple(rows), rule, caveats)
+    return Ranking(fits, warnings, tuple(rows), rule, caveats)
 
 
 def _rows(
@@ -265,20 +300,20 @@ def _rows(
                 "optimism": float(in_sample - scores.total[k]),
                 "log_likelihood": entry.fit.log_likelihood,
                 "n_migrations": len(entry.fit.graph.migrations),
-                "migrations": list(entry.fit._design.weight_labels),
+                "migrations": list(entry.fit.design.weight_labels),
                 "searched": entry.searched,
                 "note": entry.note,
             }
 
 
-def _uncompared_equivalents(fits: Mapping[str, Fit]) -> Iterator[str]:
+def _uncompared_equivalents(fits: Mapping[str, FittedGraph]) -> Iterator[str]:
     """Of the best graph, unless a search has already looked for them and warned."""
     name, best = next(iter(fits.items()))
-    if best._equivalents is not None:
+    if best.equivalents is not None:
         return
     tied = (fit for fit in fits.values() if abs(fit.log_likelihood - best.log_likelihood) <= TIE)
     compared = {recipients(fit.graph) for fit in tied}
-    found = with_equivalents(best)._equivalents or ()
+    found = with_equivalents(best).equivalents or ()
     if others := [graph for graph in found if recipients(graph) not in compared]:
         yield (
             f"Graphs that were not compared fit exactly as well as '{name}', with another "

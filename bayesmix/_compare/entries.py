@@ -9,18 +9,18 @@ from pathlib import Path
 import numpy as np
 
 from bayesmix._fit.design import Design
-from bayesmix._fit.result import Fit, fit_graph
+from bayesmix._fit.fitted import FittedGraph, fit_graph
 from bayesmix._graph_files.api import load_graph
 from bayesmix._support.errors import InputError
 from bayesmix._support.files import StrPath
-from bayesmix._values.data import Data
+from bayesmix._values.dataset import Dataset
 from bayesmix._values.graph import Graph
 from bayesmix._values.labels import numbered_repeats
 from bayesmix._values.noise import span
 from bayesmix._values.pruning import Pruning
 from bayesmix._values.rooting import rooted_on
 
-Given = Graph | Fit | StrPath
+Given = Graph | FittedGraph | StrPath
 Graphs = Mapping[str, Given] | Iterable[Given]
 
 # Mean squared distances between two covariances, in standard errors. Fits to independent data
@@ -34,13 +34,13 @@ class Entry:
     """A fitted graph. One that came already fitted to these data is taken to be ``searched``."""
 
     name: str
-    fit: Fit
+    fit: FittedGraph
     searched: bool
     note: str = ""
 
     @classmethod
-    def of(cls, name: str, given: Graph | Fit, data: Data) -> "Entry":
-        if isinstance(given, Fit) and given.data is data:
+    def of(cls, name: str, given: Graph | FittedGraph, data: Dataset) -> "Entry":
+        if isinstance(given, FittedGraph) and given.data is data:
             return cls(name, given, True)
         design = Design.of(_graph_of(given), data.populations)
         fit = fit_graph(data, design.graph)
@@ -48,9 +48,9 @@ class Entry:
         return cls(name, fit, _distance(fit, brought) < _SAME_DATA)
 
 
-def named_graphs(graphs: Graphs) -> tuple[dict[str, Graph | Fit], tuple[str, ...]]:
+def named_graphs(graphs: Graphs) -> tuple[dict[str, Graph | FittedGraph], tuple[str, ...]]:
     """Each graph under its key, its file's name, or its number; and the files' warnings."""
-    if isinstance(graphs, Graph | Fit | str | os.PathLike):
+    if isinstance(graphs, Graph | FittedGraph | str | os.PathLike):
         graphs = [graphs]
     if isinstance(graphs, Mapping):
         names, given = [str(key) for key in graphs], list(graphs.values())
@@ -64,8 +64,8 @@ def named_graphs(graphs: Graphs) -> tuple[dict[str, Graph | Fit], tuple[str, ...
 
 
 def matched_graphs(
-    graphs: Mapping[str, Graph | Fit], populations: Sequence[str]
-) -> tuple[dict[str, Graph | Fit], list[str]]:
+    graphs: Mapping[str, Graph | FittedGraph], populations: Sequence[str]
+) -> tuple[dict[str, Graph | FittedGraph], list[str]]:
     """The graphs pruned to these populations, with warnings. One that lacks any is refused."""
     matched, warnings = {}, list[str]()
     for name, given in graphs.items():
@@ -85,7 +85,7 @@ def naming(name: str) -> Iterator[None]:
         raise InputError(f"{name}: {error}") from None
 
 
-def rooted(graphs: Mapping[str, Graph | Fit], outgroup: Sequence[str]) -> dict[str, Graph]:
+def rooted(graphs: Mapping[str, Graph | FittedGraph], outgroup: Sequence[str]) -> dict[str, Graph]:
     """Those of the graphs that can be rooted on the outgroup without changing their fit, rooted."""
     result = {}
     for name, graph in graphs.items():
@@ -120,27 +120,27 @@ def _default_names(given: Sequence[Given]) -> list[str]:
     return [names.get(k, f"graph {k + 1}") for k in range(len(given))]
 
 
-def _read(given: Given) -> tuple[Graph | Fit, tuple[str, ...]]:
-    if isinstance(given, Graph | Fit):
+def _read(given: Given) -> tuple[Graph | FittedGraph, tuple[str, ...]]:
+    if isinstance(given, Graph | FittedGraph):
         return given, ()
     if isinstance(given, str | os.PathLike):
         return load_graph(given)
     raise TypeError(f"Each graph must be a Graph, a Fit or a path, not {type(given).__name__}.")
 
 
-def _graph_of(given: Graph | Fit) -> Graph:
-    return given.graph if isinstance(given, Fit) else given
+def _graph_of(given: Graph | FittedGraph) -> Graph:
+    return given.graph if isinstance(given, FittedGraph) else given
 
 
-def _distance(fit: Fit, covariance: np.ndarray) -> float:
-    return float(np.mean(fit.data._moments.standardise(fit._expected - covariance) ** 2))
+def _distance(fit: FittedGraph, covariance: np.ndarray) -> float:
+    return float(np.mean(fit.data.moments.standardise(fit.expected - covariance) ** 2))
 
 
-def _one_model(a: Fit, b: Fit) -> bool:
-    return _distance(a, b._expected) < _SAME_FIT or _same_shape(a.graph, b.graph)
+def _one_model(a: FittedGraph, b: FittedGraph) -> bool:
+    return _distance(a, b.expected) < _SAME_FIT or _same_shape(a.graph, b.graph)
 
 
-def _relation(fit: Fit, leader: Entry) -> str:
+def _relation(fit: FittedGraph, leader: Entry) -> str:
     if _same_shape(fit.graph, leader.fit.graph):
         return f"the same graph as '{leader.name}'"
     if _same_freedom(fit, leader.fit):
@@ -161,11 +161,11 @@ def _same_shape(a: Graph, b: Graph) -> bool:
     return bool(nx.vf2pp_is_isomorphic(*shapes, node_label="leaves"))
 
 
-def _same_freedom(a: Fit, b: Fit) -> bool:
+def _same_freedom(a: FittedGraph, b: FittedGraph) -> bool:
     """Whether two fits that agree can also move in the same directions, so agree on other data."""
     slopes = [
-        a.data._moments.standardise(design.slopes(design.drift, design.weight))
-        for design in (a._design, b._design)
+        a.data.moments.standardise(design.slopes(design.drift, design.weight))
+        for design in (a.design, b.design)
     ]
     first, second = map(span, slopes)
     return len(first) == len(second) and len(first) - ((first @ second.T) ** 2).sum() < 1e-3

@@ -8,7 +8,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from bayesmix._fit.result import NEGLIGIBLE_WEIGHT
+from bayesmix._fit.fitted import NEGLIGIBLE_WEIGHT
 from bayesmix._values.claims import Admixture, Group, Lineages
 from bayesmix._values.graph import Graph, Migration
 

@@ -7,17 +7,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesmix._compare.scores import FEWEST_BLOCKS, Scorer, Scores
-from bayesmix._fit.result import Fit, fit_graph
+from bayesmix._fit.fitted import FittedGraph, fit_graph
 from bayesmix._search.api import search_among, search_graphs
 from bayesmix._search.climber import TIE
+from bayesmix._search.found import FoundGraphs
 from bayesmix._search.placing import Placement, Placer
-from bayesmix._search.result import Search
 from bayesmix._search.settings import Settings
 from bayesmix._search.starts import neighbour_joining, resolved
 from bayesmix._support.errors import quoted
 from bayesmix._support.progress import stage
-from bayesmix._values.data import Data
-from bayesmix._values.graph import Graph
+from bayesmix._values.dataset import Dataset
+from bayesmix._values.graph import Graph, structure
 from bayesmix._values.moments import f2_matrix
 from bayesmix._values.pruning import without_leaf
 from bayesmix._values.standard_form import standard_form
@@ -40,8 +40,8 @@ class Contest(NamedTuple):
 
 
 def search_placing(
-    data: Data, settings: Settings, migrations: int | None, seed: int, jobs: int | None = 1
-) -> Search:
+    data: Dataset, settings: Settings, migrations: int | None, seed: int, jobs: int | None = 1
+) -> FoundGraphs:
     """Place the populations that the starting graph lacks, and search from there.
 
     With no number of ``migrations``, a population is admixed only if that scores better.
@@ -62,17 +62,19 @@ def search_placing(
         found = search_graphs(data, replace(settings, start=plain), wanted, seed, jobs, also=rivals)
     rows = tuple(row for contest in contests for row in _rows(contest, found))
     warnings = (*found.warnings, *_warnings(rows, found, settings))
-    return replace(found, warnings=warnings, _settings=settings, _placements=rows)
+    return replace(found, warnings=warnings, settings=settings, placement_rows=rows)
 
 
-def _fitted_start(data: Data, settings: Settings) -> Graph:
+def _fitted_start(data: Dataset, settings: Settings) -> Graph:
     assert settings.start is not None
-    part = data._subset(settings.start.populations)
-    binary = resolved(settings.start, part.populations, part._moments.covariance, neighbour_joining)
+    part = data.subset(settings.start.populations)
+    binary = resolved(settings.start, part.populations, part.moments.covariance, neighbour_joining)
     return fit_graph(part, binary).graph
 
 
-def _add_unadmixed(data: Data, graph: Graph, order: list[str], settings: Settings) -> Fit:
+def _add_unadmixed(
+    data: Dataset, graph: Graph, order: list[str], settings: Settings
+) -> FittedGraph:
     """None is admixed yet, since a mixture could stand in for a population that is still absent."""
     for name in order:
         fit = Placer(data, graph, name, settings).unadmixed(1)[0].fit
@@ -81,7 +83,7 @@ def _add_unadmixed(data: Data, graph: Graph, order: list[str], settings: Setting
 
 
 def _settle(
-    data: Data, graph: Graph, order: list[str], settings: Settings, migrations: int | None
+    data: Dataset, graph: Graph, order: list[str], settings: Settings, migrations: int | None
 ) -> tuple[Graph, list[Contest]]:
     """Take each out and place it again, given all the others, until none moves."""
     before = -np.inf
@@ -98,10 +100,10 @@ def _settle(
     return graph, contests
 
 
-def _nearest_first(data: Data, graph: Graph) -> list[str]:
+def _nearest_first(data: Dataset, graph: Graph) -> list[str]:
     """Those that the graph lacks. Near relatives of its leaves are the surest to place."""
     index = {name: k for k, name in enumerate(data.populations)}
-    gaps = f2_matrix(data._moments.covariance)[[index[name] for name in graph.populations]].min(0)
+    gaps = f2_matrix(data.moments.covariance)[[index[name] for name in graph.populations]].min(0)
     return sorted(set(index) - set(graph.populations), key=lambda name: (gaps[index[name]], name))
 
 
@@ -109,7 +111,7 @@ def _contest(name: str, placer: Placer, migrations: int | None) -> Contest:
     singles, pairs = placer.unadmixed(_LISTED), placer.admixed(_LISTED)
     fits, scores = [placement.fit for placement in singles + pairs], None
     mixed = bool(pairs) and (migrations is None or migrations >= len(fits[-1].graph.migrations))
-    if len(fits[0].data._moments.blocks or ()) >= FEWEST_BLOCKS:
+    if len(fits[0].data.moments.blocks or ()) >= FEWEST_BLOCKS:
         scorer = Scorer(fits[0].data)
         scores = Scores(np.array([scorer.leave_one_out(fit) for fit in fits]))
         mixed = mixed and scores.total[len(singles)] > scores.total[0] + _GAIN_FOR_ADMIXTURE
@@ -118,7 +120,7 @@ def _contest(name: str, placer: Placer, migrations: int | None) -> Contest:
     return Contest(name, singles + pairs, scores, pairs[0] if mixed else singles[0])
 
 
-def _rows(contest: Contest, found: Search) -> list[dict[str, Any]]:
+def _rows(contest: Contest, found: FoundGraphs) -> list[dict[str, Any]]:
     """Best first. The one that is ``chosen`` is the search's best graph, which none may be."""
     scores, best, rows = contest.scores, found.best, []
     tied = scores and scores.tied(scores.between_graphs(searched=True)).tolist()
@@ -152,9 +154,9 @@ def _sources(placement: Placement, population: str) -> list[dict[str, Any]]:
     """A share that the data do not determine is None."""
     fit, known = placement.fit, True
     if len(placement.sources) == 2:
-        node = fit.graph._into[population][0].parent
+        node = structure(fit.graph).into[population][0].parent
         k = [migration.child for migration in fit.graph.migrations].index(node)
-        known = fit._identified[len(fit._design.drift) + k]
+        known = fit.identified[len(fit.design.drift) + k]
     return [
         {
             "populations": list(each.relatives),
@@ -170,7 +172,9 @@ def _phrase(source: dict[str, Any]) -> str:
     return source["place"] if source["share"] == 1 else f"{share} {source['place']}"
 
 
-def _warnings(rows: tuple[dict[str, Any], ...], found: Search, settings: Settings) -> Iterator[str]:
+def _warnings(
+    rows: tuple[dict[str, Any], ...], found: FoundGraphs, settings: Settings
+) -> Iterator[str]:
     if not any(row["chosen"] for row in rows):
         remedy = "--no-rearrange" if settings.rearrange else "leaving out -m and --require"
         yield (

@@ -5,17 +5,18 @@ from dataclasses import replace
 import numpy as np
 
 from bayesmix._search.api import search_graphs
-from bayesmix._search.result import Search
+from bayesmix._search.found import FoundGraphs
 from bayesmix._search.settings import Settings
-from bayesmix._values.data import Data
+from bayesmix._values.dataset import Dataset
+from bayesmix._values.graph import structure
 
 # These searches are many, and a graph that one of them misses only adds to their spread.
 _EFFORT = 0.25
 
 
 def search_blocks(
-    data: Data, blocks: np.ndarray, settings: Settings, migrations: int, seed: int
-) -> Search:
+    data: Dataset, blocks: np.ndarray, settings: Settings, migrations: int, seed: int
+) -> FoundGraphs:
     """A search from scratch that sees only these blocks.
 
     It never starts from the user's graph, which may have come from the full data, and would
@@ -23,11 +24,11 @@ def search_blocks(
     """
     if settings.start is not None and not settings.root:
         graph = settings.start
-        sides = [graph._below[edge.child] for edge in graph._out[graph.root]]
+        sides = [structure(graph).below[edge.child] for edge in structure(graph).out[graph.root]]
         # A population that the graph lacks might belong within a side of several.
         sure = min(map(len, sides)) == 1 or not settings.lacking(data.populations)
         if len(sides) == 2 and all(sides) and sure:
             settings = replace(settings, root=min(sides, key=len), admix_outgroup=True)
     settings = replace(settings, start=None, rearrange=True, effort=settings.effort * _EFFORT)
-    part = replace(data, _moments=data._moments.resample(blocks))
+    part = replace(data, moments=data.moments.resample(blocks))
     return search_graphs(part, settings, migrations, seed, runners_up=False)

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesmix._fit.result import Fit
+from bayesmix._fit.fitted import FittedGraph
 from bayesmix._support.errors import InputError
-from bayesmix._values.data import Data
+from bayesmix._values.dataset import Dataset
 
 FEWEST_BLOCKS = 5
 _FEW_BLOCKS = 30
@@ -22,9 +22,9 @@ _ERRORS_AFTER_SEARCH = 3.0
 _NEGLIGIBLE = 4.0
 
 
-def block_count(data: Data, purpose: str) -> int:
+def block_count(data: Dataset, purpose: str) -> int:
     """The number of blocks that can be left out or resampled, if it is enough for ``purpose``."""
-    count = len(data._moments.require_blocks(purpose))
+    count = len(data.moments.require_blocks(purpose))
     if count < FEWEST_BLOCKS:
         raise InputError(
             f"{purpose} needs at least {FEWEST_BLOCKS} genomic blocks, and the data have "
@@ -49,20 +49,20 @@ class Scorer:
     the other blocks, which a graph that misses nothing will beat.
     """
 
-    def __init__(self, data: Data) -> None:
-        self._noise = noise = data._moments.require_blocks("A held-out score").noise
+    def __init__(self, data: Dataset) -> None:
+        self._noise = noise = data.moments.require_blocks("A held-out score").noise
         self._blocks = noise.mean + noise.deviations
         variance = noise.metric.whiten(noise.deviations).var(0, ddof=1).mean()
         self._metric = noise.metric.in_units_of(variance)
 
-    def in_sample(self, fit: Fit) -> np.ndarray:
+    def in_sample(self, fit: FittedGraph) -> np.ndarray:
         """Each block's score under the fit to all blocks, on the scale of `leave_one_out`."""
-        return self._score(self._blocks, fit._expected, self._without_each())
+        return self._score(self._blocks, fit.expected, self._without_each())
 
-    def leave_one_out(self, fit: Fit) -> np.ndarray:
+    def leave_one_out(self, fit: FittedGraph) -> np.ndarray:
         """Each block's score under the graph refitted to all the others."""
-        refits = zip(fit._jackknife.drifts, fit._jackknife.weights, strict=True)
-        predicted = np.array([fit._design.covariance(*values) for values in refits])
+        refits = zip(fit.jackknife.drifts, fit.jackknife.weights, strict=True)
+        predicted = np.array([fit.design.covariance(*values) for values in refits])
         return self._score(self._blocks, predicted, self._without_each())
 
     def fold(self, predicted: np.ndarray, held_out: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from bayesmix._compare.features import Features, Match
-from bayesmix._fit.result import Fit
+from bayesmix._fit.fitted import FittedGraph
 from bayesmix._values.claims import SURE
 
 INTERVAL = (0.025, 0.975)
@@ -21,7 +21,7 @@ class Shared:
     ``weights`` are the models'.
     """
 
-    fits: Sequence[Fit]
+    fits: Sequence[FittedGraph]
     weights: np.ndarray
 
     @cached_property
@@ -34,14 +34,14 @@ class Shared:
         rows = []
         for matches in self._matches:
             migration = self.fits[0].graph.migrations[matches[0].position]
-            estimates = _aligned([fit._design.weight for fit in self.fits], matches)
+            estimates = _aligned([fit.design.weight for fit in self.fits], matches)
             row = {
                 "label": migration.label,
                 "source": list(migration.source),
                 "target": list(migration.target),
                 "weight_ml": float(np.average(estimates, weights=self.weights)),
                 "identified": all(
-                    fit._identified[len(fit._design.drift) + match.position]
+                    fit.identified[len(fit.design.drift) + match.position]
                     for fit, match in zip(self.fits, matches, strict=True)
                 ),
             }
@@ -50,7 +50,7 @@ class Shared:
 
     @cached_property
     def _features(self) -> list[Features]:
-        alike = (graph for fit in self.fits for graph in fit._equivalents or ())
+        alike = (graph for fit in self.fits for graph in fit.equivalents or ())
         return [Features.of(graph) for graph in (*(fit.graph for fit in self.fits), *set(alike))]
 
     @cached_property

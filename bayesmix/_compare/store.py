@@ -19,7 +19,7 @@ import numpy as np
 from bayesmix._search.settings import Settings
 from bayesmix._support.errors import InputError
 from bayesmix._support.files import StrPath, replacing
-from bayesmix._values.data import Data
+from bayesmix._values.dataset import Dataset
 from bayesmix._values.graph import Graph
 from bayesmix._version import __version__
 
@@ -56,7 +56,7 @@ class Store:
     def open(
         cls,
         path: StrPath,
-        data: Data,
+        data: Dataset,
         settings: Settings,
         migrations: int,
         seed: int,
@@ -102,7 +102,7 @@ def of_another_version(path: Path) -> bool:
 
 
 def resumed_seed(
-    path: StrPath, data: Data, settings: Settings, migrations: int | None, seed: int | None
+    path: StrPath, data: Dataset, settings: Settings, migrations: int | None, seed: int | None
 ) -> int | None:
     """The seed of the run that is stored at ``path``, or ``seed`` if there is none.
 
@@ -125,19 +125,19 @@ def _run(settings: Settings) -> dict[str, Any]:
     return json.loads(json.dumps(vars(settings) | {"start": start}))
 
 
-def _fingerprint(data: Data) -> dict[str, Any]:
+def _fingerprint(data: Dataset) -> dict[str, Any]:
     """A few mixtures of all the block statistics. Unlike a hash, they allow for rounding, which
     may differ on the machine that resumes."""
-    blocks = data._moments.require_blocks("The bootstrap")
+    blocks = data.moments.require_blocks("The bootstrap")
     mixtures = [
         float(values.ravel() @ (2 + np.cos(frequency * np.arange(values.size))))
-        for values in (blocks.sums, blocks.counts, data._moments.standard_errors)
+        for values in (blocks.sums, blocks.counts, data.moments.standard_errors)
         for frequency in (1, 2)
     ]
     return {"populations": list(data.populations), "fingerprint": mixtures}
 
 
-def _require_same(path: Path, header: dict[str, Any], data: Data, run: dict[str, Any]) -> None:
+def _require_same(path: Path, header: dict[str, Any], data: Dataset, run: dict[str, Any]) -> None:
     ours = _fingerprint(data)
     same_data = header["populations"] == ours["populations"] and np.allclose(
         header["fingerprint"], ours["fingerprint"], rtol=1e-11, atol=0

@@ -13,6 +13,7 @@ from bayesmix._compare.frames import frame
 from bayesmix._compare.shared import INTERVAL
 from bayesmix._graph_files.newick_writer import to_newick
 from bayesmix._support.tables import html_card
+from bayesmix._support.views import View, forwarded
 from bayesmix._values.claims import Migration
 from bayesmix._values.graph import Graph
 from bayesmix._values.labels import group_label, migration_label, numbered_repeats
@@ -24,24 +25,14 @@ _RAREST_ALTERNATIVE = 0.05
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Support:
-    """Bootstrap support for a graph's clades and migrations. Made by `bootstrap`.
-
-    Attributes
-    ----------
-    graph : Graph
-        The best graph on the full data.
-    graphs : tuple of Graph
-        The best graph of each replicate.
-    seed : int
-    warnings : tuple of str
-    """
+class Replicates:
+    """A graph, and the best graph of each bootstrap replicate."""
 
     graph: Graph
     graphs: tuple[Graph, ...]
     seed: int
     warnings: tuple[str, ...] = ()
-    _resumed: int = 0
+    resumed: int = 0
 
     @property
     def replicates(self) -> int:
@@ -55,7 +46,7 @@ class Support:
         that lacks the migration gives the weight of a similar edge into the target, or else 0.
         """
         columns = ["source", "target", "support", "bootstrap_lower", "bootstrap_upper"]
-        return frame(self._migration_rows, "label", columns).rename_axis("migration")
+        return frame(self.migration_rows, "label", columns).rename_axis("migration")
 
     @property
     def clades(self) -> "pd.DataFrame":
@@ -70,21 +61,21 @@ class Support:
 
     def to_newick(self) -> str:
         """The tree of main edges, with each clade's support (0 to 1) as the label of its node."""
-        return to_newick(self.graph, extended=False, support=self._clade_support)
+        return to_newick(self.graph, extended=False, support=self.clade_support)
 
     def __repr__(self) -> str:
-        return f"<Support: {self._headline}>"
+        return f"<Support: {self.headline}>"
 
-    def _repr_html_(self) -> str:
+    def html(self) -> str:
         migrations = self.migrations.drop(columns=["source", "target"])
-        title = f"Bootstrap support: {self._headline}"
+        title = f"Bootstrap support: {self.headline}"
         clades = html_card("Clades", self.clades[["support"]], self.warnings)
         return html_card(title, migrations) + clades
 
     @property
-    def _headline(self) -> str:
-        clades = list(self._clade_support.values())
-        migrations = [row["support"] for row in self._migration_rows]
+    def headline(self) -> str:
+        clades = list(self.clade_support.values())
+        migrations = [row["support"] for row in self.migration_rows]
         counts = [f"{sum(x > 0.9 for x in each)} of {len(each)}" for each in (clades, migrations)]
         return (
             f"{counts[0]} clades and {counts[1]} migrations above 0.9 in "
@@ -100,7 +91,7 @@ class Support:
         return Features.of(self.graph, least_weight=0)
 
     @cached_property
-    def _clade_support(self) -> dict[tuple[str, ...], float]:
+    def clade_support(self) -> dict[tuple[str, ...], float]:
         return {
             clade: sum(each.count(clade) for each in self._features) / self.replicates
             for clade in self.graph.clades
@@ -108,14 +99,14 @@ class Support:
 
     @cached_property
     def _clade_rows(self) -> list[dict[str, Any]]:
-        labels = numbered_repeats(map(group_label, self._clade_support))
+        labels = numbered_repeats(map(group_label, self.clade_support))
         return [
             {"label": label, "populations": list(clade), "support": support}
-            for label, (clade, support) in zip(labels, self._clade_support.items(), strict=True)
+            for label, (clade, support) in zip(labels, self.clade_support.items(), strict=True)
         ]
 
     @cached_property
-    def _migration_rows(self) -> list[dict[str, Any]]:
+    def migration_rows(self) -> list[dict[str, Any]]:
         found = Counter(k for each in self._features for k in self._own.matches(each))
         weights = [self._own.weights_in(each) for each in self._features]
         rows = []
@@ -139,7 +130,7 @@ class Support:
         labels = numbered_repeats(migration_label(*flows[0].migration[:2]) for flows in common)
         return [self._row(label, f[0], len(f)) for label, f in zip(labels, common, strict=True)]
 
-    def _share_with(self, migrations: Collection[Migration]) -> float:
+    def share_with(self, migrations: Collection[Migration]) -> float:
         """The share of replicates that have any of these, such as an event's alternatives."""
         return sum(each.has_any(migrations) for each in self._features) / self.replicates
 
@@ -151,11 +142,35 @@ class Support:
             "support": count / self.replicates,
         }
 
-    def _summary(self) -> dict[str, Any]:
+    def summary(self) -> dict[str, Any]:
         return {
             "replicates": self.replicates,
-            "resumed": self._resumed,
-            "migrations": self._migration_rows,
+            "resumed": self.resumed,
+            "migrations": self.migration_rows,
             "clades": self._clade_rows,
             "alternatives": self._alternative_rows,
         }
+
+
+class Support(View[Replicates]):
+    """Bootstrap support for a graph's clades and migrations. Made by `bootstrap`.
+
+    Attributes
+    ----------
+    graph : Graph
+        The best graph on the full data.
+    graphs : tuple of Graph
+        The best graph of each replicate.
+    seed : int
+    warnings : tuple of str
+    """
+
+    graph: Graph
+    graphs: tuple[Graph, ...]
+    seed: int
+    warnings: tuple[str, ...]
+    replicates: int
+    migrations: "pd.DataFrame"
+    clades: "pd.DataFrame"
+    alternatives: "pd.DataFrame"
+    to_newick = forwarded(Replicates.to_newick)

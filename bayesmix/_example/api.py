@@ -5,7 +5,8 @@ from pathlib import Path
 
 from bayesmix._blocks.api import read_data
 from bayesmix._graph_files.api import read_graph
-from bayesmix._values.data import Data
+from bayesmix._support.views import unwrap, wrap
+from bayesmix._values.dataset import Data, Dataset
 from bayesmix._values.graph import Graph
 
 COUNTS = Path(__file__).with_name("counts.gz")
@@ -32,10 +33,10 @@ def example() -> tuple[Data, Graph]:
     >>> [(migration.label, migration.weight) for migration in truth.migrations]
     [('Forest -> Delta', 0.15), ('Island -> Lake', 0.3)]
     """
-    return named_as_example(read_data(COUNTS)), read_graph(TRUTH)
+    return wrap(named_as_example(unwrap(read_data(COUNTS)))), read_graph(TRUTH)
 
 
-def named_as_example(data: Data) -> Data:
+def named_as_example(data: Dataset) -> Dataset:
     """The data with an account that says what they are, not where the package is installed."""
-    account = data._account and replace(data._account, source="the simulated example")
-    return replace(data, _account=account)
+    account = data.account and replace(data.account, source="the simulated example")
+    return replace(data, account=account)

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from bayesmix._support.errors import InputError
-from bayesmix._values.graph import Graph
+from bayesmix._values.graph import Graph, structure
 from bayesmix._values.labels import group_label, numbered_repeats
 from bayesmix._values.pruning import mismatch
 from bayesmix._values.standard_form import standard_form
@@ -43,7 +43,10 @@ class Design:
     @cached_property
     def names(self) -> tuple[str, ...]:
         """The name of each node."""
-        return (*self.populations, *(v for v in self.graph._nodes if self.graph._out[v]))
+        return (
+            *self.populations,
+            *(v for v in structure(self.graph).nodes if structure(self.graph).out[v]),
+        )
 
     @cached_property
     def index(self) -> dict[str, int]:
@@ -52,13 +55,13 @@ class Design:
     @cached_property
     def order(self) -> np.ndarray:
         """Every node, parents before children."""
-        return np.array([self.index[name] for name in self.graph._nodes])
+        return np.array([self.index[name] for name in structure(self.graph).nodes])
 
     @cached_property
     def parents(self) -> np.ndarray:
         """(nodes, 2): the main parent, then the source of the migration; -1 for none."""
         parents = np.full((len(self.names), 2), -1)
-        for name, edges in self.graph._into.items():
+        for name, edges in structure(self.graph).into.items():
             parents[self.index[name], : len(edges)] = [self.index[edge.parent] for edge in edges]
         return parents
 
@@ -71,15 +74,15 @@ class Design:
     def branches(self) -> np.ndarray:
         """The node at the foot of each branch that has a drift parameter."""
         nodes = np.flatnonzero((self.parents[:, 0] >= 0) & (self.parents[:, 1] < 0))
-        return nodes[~np.isin(nodes, self._root_children[1:])]
+        return nodes[~np.isin(nodes, self.root_children[1:])]
 
     @cached_property
-    def _root_children(self) -> list[int]:
+    def root_children(self) -> list[int]:
         """The two branches that share a drift, led by the one that stands for both; or none."""
-        children = [edge.child for edge in self.graph._out[self.graph.root]]
+        children = [edge.child for edge in structure(self.graph).out[self.graph.root]]
         if len(children) != 2:
             return []
-        into, below = self.graph._into, self.graph._below
+        into, below = structure(self.graph).into, structure(self.graph).below
         children.sort(key=lambda v: (-len(into[v]), len(below[v]), below[v]))
         return [self.index[name] for name in children]
 
@@ -92,7 +95,9 @@ class Design:
         """Each branch by the populations below it; parts of one are numbered from the tip up."""
         depth = np.argsort(self.order)
         upward = sorted(self.branches, key=lambda v: -depth[v])
-        labels = numbered_repeats(group_label(self.graph._below[self.names[v]]) for v in upward)
+        labels = numbered_repeats(
+            group_label(structure(self.graph).below[self.names[v]]) for v in upward
+        )
         label_of = dict(zip(upward, labels, strict=True))
         return tuple(label_of[v] for v in self.branches)
 
@@ -106,15 +111,15 @@ class Design:
     def drift(self) -> np.ndarray:
         """The graph's own drifts, with 0 for unknown ones."""
         above = np.zeros(len(self.names))
-        for name, edges in self.graph._into.items():
+        for name, edges in structure(self.graph).into.items():
             above[self.index[name]] = sum(edge.drift or 0 for edge in edges)
         return self.drift_parameters(above)
 
     def drift_parameters(self, above: np.ndarray) -> np.ndarray:
         """The parameters, from the drift above every node."""
         above = above.copy()
-        if self._root_children:
-            above[self._root_children[0]] += above[self._root_children[1]]
+        if self.root_children:
+            above[self.root_children[0]] += above[self.root_children[1]]
         return above[self.branches]
 
     def shares(self, weight: np.ndarray) -> np.ndarray:
@@ -159,8 +164,8 @@ class Design:
         """The graph with these values. A weight above 0.5 makes the other edge the migration."""
         above, minor = np.zeros((2, len(self.names)))
         above[self.branches], minor[self.admixed] = drift, weight
-        if self._root_children and self.parents[self._root_children[0], 1] < 0:
-            above[self._root_children] = above[self._root_children[0]] / 2
+        if self.root_children and self.parents[self.root_children[0], 1] < 0:
+            above[self.root_children] = above[self.root_children[0]] / 2
         return Graph(
             (self.names[parent], self.names[node], above[node], share)
             for node in self.order

@@ -9,7 +9,8 @@ from bayesmix._fstats.estimates import Estimator, denominator_warnings, ratio_ta
 from bayesmix._fstats.listing import all_f3, all_f4
 from bayesmix._fstats.shared import SharedEstimator, ratios_of, require_snps, statistics_of
 from bayesmix._support.errors import InputError, require_populations, warn
-from bayesmix._values.data import Data
+from bayesmix._support.views import unwrap
+from bayesmix._values.dataset import Data, Dataset
 from bayesmix._values.moments import Blocks, pairs_to_square
 
 if TYPE_CHECKING:
@@ -36,9 +37,10 @@ def f2(data: Data, a: Choice = None, b: Choice = None) -> "pd.DataFrame":
     pandas.DataFrame
         Columns ``a``, ``b``, ``f2``, ``standard_error`` (by block jackknife) and ``z``.
     """
-    rows = _combinations(data, [a, b], [(0, 1)])
-    values = Estimator(data._moments).table(rows[:, [0, 1, 0, 1]])
-    return _frame(data, rows, values, ("f2", "standard_error", "z"))
+    dataset = unwrap(data)
+    rows = _combinations(dataset, [a, b], [(0, 1)])
+    values = Estimator(dataset.moments).table(rows[:, [0, 1, 0, 1]])
+    return _frame(dataset, rows, values, ("f2", "standard_error", "z"))
 
 
 def f3(data: Data, a: Choice = None, b: Choice = None, c: Choice = None) -> "pd.DataFrame":
@@ -58,11 +60,12 @@ def f3(data: Data, a: Choice = None, b: Choice = None, c: Choice = None) -> "pd.
     pandas.DataFrame
         Columns ``a``, ``b``, ``c``, ``f3``, ``standard_error`` (by block jackknife) and ``z``.
     """
+    dataset = unwrap(data)
     if a is None and b is None and c is None:
         rows = _gathered(all_f3(data.populations), 3)
     else:
-        rows = _combinations(data, [a, b, c], [(1, 2)])
-    return _table(data, "f3", rows, rows[:, [0, 1, 0, 2]])
+        rows = _combinations(dataset, [a, b, c], [(1, 2)])
+    return _table(dataset, "f3", rows, rows[:, [0, 1, 0, 2]])
 
 
 def f4(
@@ -93,8 +96,9 @@ def f4(
     >>> bayesmix.f4(data, "Out", None, "Coast", "Delta").shape
     (5, 7)
     """
-    rows = _quartets(data, [a, b, c, d])
-    return _table(data, "f4", rows, rows)
+    dataset = unwrap(data)
+    rows = _quartets(dataset, [a, b, c, d])
+    return _table(dataset, "f4", rows, rows)
 
 
 def d_statistic(
@@ -118,13 +122,14 @@ def d_statistic(
     pandas.DataFrame
         Columns ``a`` to ``d``, ``d_statistic``, ``standard_error`` (by block jackknife) and ``z``.
     """
-    rows = _quartets(data, [a, b, c, d])
+    dataset = unwrap(data)
+    rows = _quartets(dataset, [a, b, c, d])
     remedy = "Read the counts or genotypes, or use f4, which has D's sign and nearly its z."
-    snps = require_snps(data, remedy)
+    snps = require_snps(dataset, remedy)
     if len(rows) == 1 and len(set(rows[0])) < 4:
         raise InputError("D needs four different populations.")
     values = SharedEstimator(snps, data.populations, as_d=True).table(rows)
-    return _frame(data, rows, values, ("d_statistic", "standard_error", "z"))
+    return _frame(dataset, rows, values, ("d_statistic", "standard_error", "z"))
 
 
 def fst(data: Data, a: Choice = None, b: Choice = None) -> "pd.DataFrame":
@@ -144,12 +149,13 @@ def fst(data: Data, a: Choice = None, b: Choice = None) -> "pd.DataFrame":
     pandas.DataFrame
         Columns ``a``, ``b``, ``fst``, ``standard_error`` (by block jackknife) and ``z``.
     """
-    rows = _combinations(data, [a, b], [(0, 1)])
+    dataset = unwrap(data)
+    rows = _combinations(dataset, [a, b], [(0, 1)])
     used, values = np.unique(rows), np.tile([0, 0, np.nan], (len(rows), 1))
     if len(used) > 1:
-        table = pairs_to_square(ratio_table(_fst_blocks(data, used)).T, len(used))
+        table = pairs_to_square(ratio_table(_fst_blocks(dataset, used)).T, len(used))
         values = table[:, *np.searchsorted(used, rows).T].T
-    return _frame(data, rows, values, ("fst", "standard_error", "z"))
+    return _frame(dataset, rows, values, ("fst", "standard_error", "z"))
 
 
 def f4_ratio(data: Data, a: str, b: str, c: str, d: str, x: Choice = None) -> "pd.DataFrame":
@@ -173,32 +179,33 @@ def f4_ratio(data: Data, a: str, b: str, c: str, d: str, x: Choice = None) -> "p
     pandas.DataFrame
         Columns ``a`` to ``d``, ``x``, ``f4_ratio`` and ``standard_error`` (by block jackknife).
     """
+    dataset = unwrap(data)
     x = [name for name in data.populations if name not in (a, b, c, d)] if x is None else x
-    denominator, tested = _indices(data, [a, b, c, d]), _indices(data, x)
-    values, warnings = ratios_of(data, denominator, tested)
-    warn([*warnings, *denominator_warnings(statistics_of(data, denominator[None])[0])])
+    denominator, tested = _indices(dataset, [a, b, c, d]), _indices(dataset, x)
+    values, warnings = ratios_of(dataset, denominator, tested)
+    warn([*warnings, *denominator_warnings(statistics_of(dataset, denominator[None])[0])])
     rows = np.column_stack([np.tile(denominator, (len(tested), 1)), tested])
-    return _frame(data, rows, values, ("f4_ratio", "standard_error"))
+    return _frame(dataset, rows, values, ("f4_ratio", "standard_error"))
 
 
-def _indices(data: Data, choice: Choice) -> np.ndarray:
+def _indices(data: Dataset, choice: Choice) -> np.ndarray:
     given = data.populations if choice is None else choice
     names = [given] if isinstance(given, str) else list(given)
     require_populations(names, data.populations, "population")
     return np.array([data.populations.index(name) for name in names], dtype=int)
 
 
-def _quartets(data: Data, choices: list[Choice]) -> np.ndarray:
+def _quartets(data: Dataset, choices: list[Choice]) -> np.ndarray:
     if all(choice is None for choice in choices):
         return _gathered(all_f4(data.populations), 4)
     return _combinations(data, choices, [(0, 1), (2, 3)])
 
 
-def _fst_blocks(data: Data, used: np.ndarray) -> Blocks:
+def _fst_blocks(data: Dataset, used: np.ndarray) -> Blocks:
     """Blocks whose sums over their counts are FST."""
-    if data._read_fst is not None:
-        return data._read_fst([data.populations[k] for k in used])
-    blocks = data._moments.require_blocks("FST").subset(used)
+    if data.read_fst is not None:
+        return data.read_fst([data.populations[k] for k in used])
+    blocks = data.moments.require_blocks("FST").subset(used)
     if blocks.between is None:
         raise InputError(
             "FST needs the heterozygosities of SNPs, which these data lack: they are "
@@ -207,7 +214,7 @@ def _fst_blocks(data: Data, used: np.ndarray) -> Blocks:
     return Blocks(blocks.sums, blocks.between)
 
 
-def _combinations(data: Data, choices: list[Choice], pairs: list[tuple[int, int]]) -> np.ndarray:
+def _combinations(data: Dataset, choices: list[Choice], pairs: list[tuple[int, int]]) -> np.ndarray:
     options = [_indices(data, choice) for choice in choices]
     _require_few(int(np.prod([len(option) for option in options])))
     rows = np.stack(np.meshgrid(*options, indexing="ij"), axis=-1).reshape(-1, len(options))
@@ -236,14 +243,14 @@ def _require_few(count: int) -> None:
         )
 
 
-def _table(data: Data, name: str, rows: np.ndarray, quartets: np.ndarray) -> "pd.DataFrame":
+def _table(data: Dataset, name: str, rows: np.ndarray, quartets: np.ndarray) -> "pd.DataFrame":
     values, warnings = statistics_of(data, quartets)
     warn(warnings)
     return _frame(data, rows, values, (name, "standard_error", "z"))
 
 
 def _frame(
-    data: Data, rows: np.ndarray, values: np.ndarray, columns: Sequence[str]
+    data: Dataset, rows: np.ndarray, values: np.ndarray, columns: Sequence[str]
 ) -> "pd.DataFrame":
     import pandas as pd
 

@@ -14,8 +14,8 @@ from bayesmix._fstats.estimates import Estimator, divided, f4_of
 from bayesmix._fstats.species_tree import SpeciesTree
 from bayesmix._fstats.trios import arrangements, holm_adjusted, two_sided
 from bayesmix._support.errors import InputError
-from bayesmix._values.data import Data
-from bayesmix._values.graph import Graph, Migration
+from bayesmix._values.dataset import Dataset
+from bayesmix._values.graph import Graph, Migration, structure
 from bayesmix._values.moments import Blocks, Moments, f2_matrix
 
 if TYPE_CHECKING:
@@ -52,7 +52,7 @@ class FBranch:
     @classmethod
     def of_trios(
         cls,
-        data: Data,
+        data: Dataset,
         tree: SpeciesTree,
         rows: np.ndarray,
         ratios: np.ndarray,
@@ -68,18 +68,18 @@ class FBranch:
 
         counted = (p_values < LEVEL) & (ratios > 0)
         sure = values(counted & (adjusted < ADJUSTED_LEVEL)) > 0
-        noise = data._noise[[data.populations.index(name) for name in tree.populations]]
+        noise = data.sampling_noise[[data.populations.index(name) for name in tree.populations]]
         return cls(tree, values(counted), sure, noise)
 
     @classmethod
-    def of_blocks(cls, data: Data, graph: Graph, outgroup: Sequence[str] = ()) -> "FBranch":
+    def of_blocks(cls, data: Dataset, graph: Graph, outgroup: Sequence[str] = ()) -> "FBranch":
         """For the graph's tree of main edges, from the blocks alone: no SNP is read again.
 
         Each pair has its own SNPs, as in a fit, and the p-values are those of f4. An f2 folder does
         not tell the sampling noise, so its ratios are somewhat larger. Without an ``outgroup`` it
         is the smaller side of the root. A matrix of f2 is refused, as is a tree without a trio.
         """
-        data._moments.require_blocks("f-branch")
+        data.moments.require_blocks("f-branch")
         outgroup = outgroup or _smaller_side(graph)
         require_trio(data.populations, outgroup)
         tree = SpeciesTree.of(graph, data.populations, outgroup)
@@ -88,7 +88,7 @@ class FBranch:
         quartets = np.column_stack([rows[:, 2], np.full(len(rows), n), rows[:, 1], rows[:, 0]])
         excess, _, z = Estimator(moments).table(quartets).T
         rows[excess < 0] = rows[excess < 0][:, [1, 0, 2]]
-        noise = data._noise[[data.populations.index(name) for name in tree.populations]]
+        noise = data.sampling_noise[[data.populations.index(name) for name in tree.populations]]
         ratios = _ratios(moments.covariance, noise * is_corrected(data))(*rows.T)
         p_values = two_sided(z, len(moments.require_blocks("f-branch")))
         return cls.of_trios(data, tree, rows, ratios, p_values, holm_adjusted(p_values))
@@ -189,11 +189,11 @@ def _averaging(populations: Sequence[str], tree: SpeciesTree) -> np.ndarray:
     return np.array([[(name in group) / len(group) for name in populations] for group in groups])
 
 
-def _with_one_outgroup(data: Data, tree: SpeciesTree) -> Moments:
+def _with_one_outgroup(data: Dataset, tree: SpeciesTree) -> Moments:
     mean = _averaging(data.populations, tree)
     if len(tree.outgroup) == 1:
-        return data._moments.subset(mean.argmax(1))
-    covariances = mean @ data._moments.require_blocks("f-branch").covariances() @ mean.T
+        return data.moments.subset(mean.argmax(1))
+    covariances = mean @ data.moments.require_blocks("f-branch").covariances() @ mean.T
     pairs = f2_matrix(covariances)[:, *np.triu_indices(len(mean), 1)]
     return Moments.from_blocks(Blocks(pairs, np.ones((len(pairs), 1))))
 
@@ -201,10 +201,10 @@ def _with_one_outgroup(data: Data, tree: SpeciesTree) -> Moments:
 def _covariance(graph: Graph, without: Migration | None) -> np.ndarray:
     """Each edge adds its drift, times the shares of two populations that passed along it."""
     leaves = np.array(graph.populations, object)
-    shares = {node: 1.0 * (leaves == node) for node in graph._nodes}
+    shares = {node: 1.0 * (leaves == node) for node in structure(graph).nodes}
     covariance = np.zeros((len(leaves), len(leaves)))
-    for node in reversed(graph._nodes):
-        for edge in graph._into[node]:
+    for node in reversed(structure(graph).nodes):
+        for edge in structure(graph).into[node]:
             weight = edge.weight or 0.0
             if without is not None and node == without.child:
                 weight = float(edge.parent != without.parent)

@@ -7,7 +7,7 @@ import numpy as np
 from bayesmix._fstats.estimates import Estimator, divided
 from bayesmix._fstats.sums import F4Sums, count_groups
 from bayesmix._support.errors import InputError
-from bayesmix._values.data import Data
+from bayesmix._values.dataset import Dataset
 from bayesmix._values.frequencies import InputGoneError, Snps
 
 _CHECKS = {
@@ -65,36 +65,36 @@ class SharedEstimator:
         return F4Sums(a[0], np.unique(b), pairs, self._snps.n_blocks, as_d=self._as_d, noisy=noisy)
 
 
-def statistics_of(data: Data, quartets: np.ndarray) -> tuple[np.ndarray, list[str]]:
+def statistics_of(data: Dataset, quartets: np.ndarray) -> tuple[np.ndarray, list[str]]:
     """`Estimator.table` on the best SNPs at hand, and a warning if they are not shared."""
-    if data._snps is None or data._snps.complete:
-        return Estimator(data._moments).table(quartets), unshared_warnings(data, quartets)
+    if data.snps is None or data.snps.complete:
+        return Estimator(data.moments).table(quartets), unshared_warnings(data, quartets)
     try:
-        return SharedEstimator(data._snps, data.populations).table(quartets), []
+        return SharedEstimator(data.snps, data.populations).table(quartets), []
     except InputGoneError as error:
-        return Estimator(data._moments).table(quartets), unshared_warnings(data, quartets, error)
+        return Estimator(data.moments).table(quartets), unshared_warnings(data, quartets, error)
 
 
-def ratios_of(data: Data, four: np.ndarray, tested: np.ndarray) -> tuple[np.ndarray, list[str]]:
+def ratios_of(data: Dataset, four: np.ndarray, tested: np.ndarray) -> tuple[np.ndarray, list[str]]:
     """The same for `Estimator.ratios`."""
     used, gone = np.append(four, tested), None
-    if data._snps is not None and not data._snps.complete:
+    if data.snps is not None and not data.snps.complete:
         try:
-            return SharedEstimator(data._snps, data.populations).ratios(four, tested), []
+            return SharedEstimator(data.snps, data.populations).ratios(four, tested), []
         except InputGoneError as error:
             gone = error
-    return Estimator(data._moments).ratios(four, tested), unshared_warnings(data, used, gone)
+    return Estimator(data.moments).ratios(four, tested), unshared_warnings(data, used, gone)
 
 
-def unshared_warnings(data: Data, used: np.ndarray, reason: object = None) -> list[str]:
+def unshared_warnings(data: Dataset, used: np.ndarray, reason: object = None) -> list[str]:
     """For statistics of the populations ``used`` that are formed from the pairs' sums."""
-    blocks = data._moments.blocks
+    blocks = data.moments.blocks
     if blocks is None or blocks.counts.shape[1] == 1 or len(kept := np.unique(used)) < 3:
         return []
     counts = blocks.subset(kept).counts
     if (counts == counts[:, :1]).all():
         return []
-    check = _CHECKS.get(data._account.gaps if data._account else "", _UNTESTED)
+    check = _CHECKS.get(data.account.gaps if data.account else "", _UNTESTED)
     return [
         f"These statistics are sums of f2 that each rest on the SNPs of their own pair, and not on "
         f"SNPs that all the populations have, since {reason or 'the data hold no single SNPs'}. "
@@ -103,11 +103,11 @@ def unshared_warnings(data: Data, used: np.ndarray, reason: object = None) -> li
     ]
 
 
-def require_snps(data: Data, remedy: str) -> Snps:
+def require_snps(data: Dataset, remedy: str) -> Snps:
     """For D, which no sums over pairs can give."""
-    if data._snps is None or (data._account and data._account.microsatellites):
+    if data.snps is None or (data.account and data.account.microsatellites):
         raise InputError(
             "D needs single SNPs, which stored blocks, f2 folders, matrices and microsatellites "
             f"lack. {remedy}"
         )
-    return data._snps
+    return data.snps

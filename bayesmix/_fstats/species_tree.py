@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesmix._support.errors import InputError, quoted
-from bayesmix._values.graph import Graph
+from bayesmix._values.graph import Graph, structure
 from bayesmix._values.pruning import Pruning
 from bayesmix._values.rooting import rooted_on
 
@@ -39,7 +39,7 @@ class SpeciesTree:
     def of(cls, graph: Graph, populations: Sequence[str], outgroup: Sequence[str]) -> "SpeciesTree":
         """The main edges among these populations. A graph without the outgroup keeps its root."""
         ingroup = set(populations) - set(outgroup)
-        below = graph._below
+        below = structure(graph).below
         minor = {(migration.parent, migration.child) for migration in graph.migrations}
         tree = Graph(e[:2] for e in graph.edges if below[e.child] and e[:2] not in minor)
         if lacking := [x for x in populations if x in ingroup and x not in tree.populations]:
@@ -55,7 +55,7 @@ class SpeciesTree:
             warnings.append(f"The data lack {quoted(pruning.populations)}, so the tree was pruned.")
         if present := set(outgroup) & set(tree.populations):
             tree = rooted_on(tree, present)
-        top = next(node for node, group in tree._below.items() if set(group) == ingroup)
+        top = next(node for node, group in structure(tree).below.items() if set(group) == ingroup)
         names, branches = _by_levels(tree, top)
         return cls(names, tuple(outgroup), branches, tuple(warnings))
 
@@ -74,21 +74,23 @@ class SpeciesTree:
 def _by_levels(tree: Graph, top: str) -> tuple[tuple[str, ...], tuple[Branch, ...]]:
     nodes, parents = [top], dict[str, int]()
     for number, node in enumerate(nodes):
-        for edge in tree._out[node]:
+        for edge in structure(tree).out[node]:
             parents[edge.child] = number
             nodes.append(edge.child)
     numbers = {node: number for number, node in enumerate(nodes)}
-    places = {name: k for k, name in enumerate(node for node in nodes if not tree._out[node])}
+    places = {
+        name: k for k, name in enumerate(node for node in nodes if not structure(tree).out[node])
+    }
     members: dict[str, tuple[int, ...]] = {}
     for node in reversed(nodes):
-        parts = sorted(members[edge.child] for edge in tree._out[node])
+        parts = sorted(members[edge.child] for edge in structure(tree).out[node])
         members[node] = tuple(chain(*parts)) if parts else (places[node],)
     # Dsuite's b0 and b1 are the outgroup and the branch above all the rest.
     branches = (
         Branch(
             f"b{number + 1}",
             parents.get(node),
-            tuple(numbers[edge.child] for edge in tree._out[node]),
+            tuple(numbers[edge.child] for edge in structure(tree).out[node]),
             members[node],
         )
         for number, node in enumerate(nodes)

@@ -7,7 +7,7 @@ from bayesmix._graph_files.fields import excerpt, located
 from bayesmix._graph_files.fork_form import to_fork_form
 from bayesmix._graph_files.table_layout import Row, table_text, value_in
 from bayesmix._support.errors import InputError, quoted
-from bayesmix._values.graph import Edge, Graph, _checked_edge
+from bayesmix._values.graph import Edge, Graph, _checked_edge, structure
 
 _PARENTS = {"edge": 1, "normal": 1, "admix": 2}
 
@@ -15,7 +15,11 @@ _PARENTS = {"edge": 1, "normal": 1, "admix": 2}
 def to_admixtools_table(graph: Graph) -> str:
     graph = to_fork_form(graph)
     rows = (
-        (parent, child, *(("edge", drift) if len(graph._into[child]) == 1 else ("admix", weight)))
+        (
+            parent,
+            child,
+            *(("edge", drift) if len(structure(graph).into[child]) == 1 else ("admix", weight)),
+        )
         for parent, child, drift, weight in graph.edges
     )
     return table_text(("from", "to", "type", "weight"), rows)

@@ -1,6 +1,6 @@
 """Writing the DOT language of Graphviz."""
 
-from bayesmix._values.graph import Graph
+from bayesmix._values.graph import Graph, structure
 
 
 def to_dot(graph: Graph) -> str:
@@ -11,14 +11,16 @@ def to_dot(graph: Graph) -> str:
     >>> to_dot(Graph([("r", "A", 0.1), ("r", "B", 0.2)])).splitlines()[-2]
     '  n0 -> n2 [label="0.2"];'
     """
-    ids = {node: f"n{k}" for k, node in enumerate(graph._nodes)}
+    ids = {node: f"n{k}" for k, node in enumerate(structure(graph).nodes)}
     lines = ["digraph admixture {"]
     for node, name in ids.items():
-        look = "shape=point" if graph._out[node] else f'shape=box, label="{_escaped(node)}"'
+        look = (
+            "shape=point" if structure(graph).out[node] else f'shape=box, label="{_escaped(node)}"'
+        )
         lines.append(f"  {name} [{look}];")
     for parent, child, drift, weight in graph.edges:
         label, style = "" if drift is None else f"{drift:.3g}", ""
-        if len(graph._into[child]) == 2:
+        if len(structure(graph).into[child]) == 2:
             share = "" if weight is None else f"{100 * weight:.3g}%"
             label, style = f"{share} ({label})" if drift else share, ", style=dashed"
         lines.append(f'  {ids[parent]} -> {ids[child]} [label="{label}"{style}];')

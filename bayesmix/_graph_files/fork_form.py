@@ -7,7 +7,7 @@ out again.
 
 import re
 
-from bayesmix._values.graph import Edge, Graph
+from bayesmix._values.graph import Edge, Graph, structure
 from bayesmix._values.labels import fresh_names
 
 _PREFIX = "bayesmix_"
@@ -15,18 +15,20 @@ _ADDED = re.compile(_PREFIX + "[0-9]+")
 
 
 def to_fork_form(graph: Graph) -> Graph:
-    fresh = fresh_names(graph._nodes, _PREFIX)
+    fresh = fresh_names(structure(graph).nodes, _PREFIX)
     edges: list[Edge] = []
     parent_of: dict[Edge, str] = {}
-    for node, out in graph._out.items():
+    for node, out in structure(graph).out.items():
         for k, edge in enumerate(out):
             if 0 < k < len(out) - 1:
                 edges.append(Edge(node, node := next(fresh), 0.0))
             parent_of[edge] = node
-    mixed = {name: next(fresh) for name in graph.populations if len(graph._into[name]) == 2}
+    mixed = {
+        name: next(fresh) for name in graph.populations if len(structure(graph).into[name]) == 2
+    }
     for edge in graph.edges:
         parent, child = parent_of[edge], mixed.get(edge.child, edge.child)
-        if len(graph._into[edge.child]) == 1:
+        if len(structure(graph).into[edge.child]) == 1:
             edges.append(edge._replace(parent=parent))
             continue
         if edge.drift:
@@ -40,12 +42,12 @@ def from_fork_form(graph: Graph) -> Graph:
     new_name: dict[str, str] = {}
     moved: dict[str, Edge] = {}
     dropped: set[Edge] = set()
-    for node in filter(_ADDED.fullmatch, graph._nodes):
-        into, out = graph._into[node], graph._out[node]
+    for node in filter(_ADDED.fullmatch, structure(graph).nodes):
+        into, out = structure(graph).into[node], structure(graph).out[node]
         if len(into) == 2 and len(out) == 1 and out[0].drift == 0:
             new_name[node] = out[0].child
             dropped.add(out[0])
-        elif len(into) == 1 and len(out) == 1 and len(graph._into[out[0].child]) == 2:
+        elif len(into) == 1 and len(out) == 1 and len(structure(graph).into[out[0].child]) == 2:
             moved[node] = into[0]
             dropped.add(into[0])
         elif len(into) == 1 and len(out) == 2 and into[0].drift == 0:
@@ -59,7 +61,9 @@ def from_fork_form(graph: Graph) -> Graph:
     if any(edge.drift is not None for edge in edges):
         graph = Graph(edges)
         edges = [
-            edge._replace(drift=edge.drift or 0.0) if len(graph._into[edge.child]) == 2 else edge
+            edge._replace(drift=edge.drift or 0.0)
+            if len(structure(graph).into[edge.child]) == 2
+            else edge
             for edge in edges
         ]
     return Graph(edges)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 
-from bayesmix._values.graph import Edge, Graph
+from bayesmix._values.graph import Edge, Graph, structure
 
 _PLAIN = re.compile(r"""[^\s()\[\]{},:;'"#=\\]+""")
 
@@ -34,21 +34,21 @@ def to_newick(
     tags = {m.child: f"#H{k}" for k, m in enumerate(graph.migrations, 1) if extended}
     # Each finished subtree, with the drift of any branches above it that no longer fork.
     done: dict[str, tuple[str, float | None]] = {}
-    for node in reversed(graph._nodes):
-        out = graph._out[node]
-        main = [edge for edge in out if edge == graph._into[edge.child][0]]
+    for node in reversed(structure(graph).nodes):
+        out = structure(graph).out[node]
+        main = [edge for edge in out if edge == structure(graph).into[edge.child][0]]
         if not out:
             done[node] = newick_name(node), 0.0
         elif extended:
             parts = [
                 (done.pop(e.child)[0] if e in main else "") + _extended_tail(e, tags) for e in out
             ]
-            forks = sum(bool(graph._below[edge.child]) for edge in main) > 1
-            label = labels.get(graph._below[node], "") if forks else ""
+            forks = sum(bool(structure(graph).below[edge.child]) for edge in main) > 1
+            label = labels.get(structure(graph).below[node], "") if forks else ""
             done[node] = f"({','.join(parts)}){label}", 0.0
         elif kept := [_lengthened(done.pop(e.child), e) for e in main if e.child in done]:
             joined = ",".join(text + _length(drift) for text, drift in kept)
-            label = labels.get(graph._below[node], "")
+            label = labels.get(structure(graph).below[node], "")
             done[node] = kept[0] if len(kept) == 1 else (f"({joined}){label}", 0.0)
     return f"{done[graph.root][0]};"
 

@@ -14,7 +14,7 @@ from bayesmix._graph_files.fields import Reading, excerpt, is_number, located, n
 from bayesmix._graph_files.fork_form import from_fork_form, to_fork_form
 from bayesmix._graph_files.mixtures import two_at_a_time
 from bayesmix._support.errors import InputError, quoted
-from bayesmix._values.graph import Edge, Graph, _checked_edge
+from bayesmix._values.graph import Edge, Graph, _checked_edge, structure
 from bayesmix._values.labels import fresh_names
 
 # The fewest fields after each keyword, and an example.
@@ -53,13 +53,22 @@ def to_qpgraph(graph: Graph) -> str:
             f"{_POPULATION_BYTES} bytes: {quoted(_unwritable(graph))}."
         )
     graph = to_fork_form(graph)
-    fresh = fresh_names(graph._nodes)
-    name = {node: node if _VERTEX.fullmatch(node) else next(fresh) for node in graph._nodes}
+    fresh = fresh_names(structure(graph).nodes)
+    name = {
+        node: node if _VERTEX.fullmatch(node) else next(fresh) for node in structure(graph).nodes
+    }
     # qpGraph takes its f3 statistics from the first label, which is thus nearest to the root.
-    labels = [f"label {node} {name[node]}" for node in graph._nodes if not graph._out[node]]
-    lines, edge_names = [f"root {name[graph.root]}", *labels], fresh_names(graph._nodes, "e")
-    for node in graph._nodes[1:]:
-        into = graph._into[node]
+    labels = [
+        f"label {node} {name[node]}"
+        for node in structure(graph).nodes
+        if not structure(graph).out[node]
+    ]
+    lines, edge_names = (
+        [f"root {name[graph.root]}", *labels],
+        fresh_names(structure(graph).nodes, "e"),
+    )
+    for node in structure(graph).nodes[1:]:
+        into = structure(graph).into[node]
         parents = [name[edge.parent] for edge in into]
         if len(into) == 1:
             fields, values = ["edge", next(edge_names), *parents, name[node]], [into[0].drift]
@@ -166,7 +175,7 @@ def _populations(lines: list[Line], graph: Graph) -> dict[str, str]:
             raise InputError(f"{place}: the edges have the root '{graph.root}', not '{fields[0]}'.")
         if keyword == "label":
             population, vertex = fields[1::-1] if vertex_first else fields[:2]
-            if vertex not in graph._out:
+            if vertex not in structure(graph).out:
                 raise InputError(
                     f"{place}: no edge reaches '{vertex}', the vertex of the population "
                     f"'{population}'. Check its spelling, and that the file is whole."
@@ -189,8 +198,8 @@ def _is_vertex_first(lines: list[Line], graph: Graph) -> bool:
 def _labelled(graph: Graph, vertices: dict[str, str], fresh: Iterator[str]) -> list[Edge]:
     """A population names its vertex, or hangs from it at no distance if that is no lone leaf."""
     times = Counter(vertices.values())
-    own = {v: name for name, v in vertices.items() if times[v] == 1 and not graph._out[v]}
-    names = {v: own.get(v) or (next(fresh) if v in vertices else v) for v in graph._nodes}
+    own = {v: name for name, v in vertices.items() if times[v] == 1 and not structure(graph).out[v]}
+    names = {v: own.get(v) or (next(fresh) if v in vertices else v) for v in structure(graph).nodes}
     return [
         *(
             edge._replace(parent=names[edge.parent], child=names[edge.child])

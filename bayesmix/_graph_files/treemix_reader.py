@@ -9,7 +9,7 @@ from bayesmix._graph_files.mixtures import two_at_a_time
 from bayesmix._graph_files.treemix_names import read_names
 from bayesmix._support.errors import InputError
 from bayesmix._support.files import StrPath
-from bayesmix._values.graph import Edge, Graph
+from bayesmix._values.graph import Edge, Graph, structure
 from bayesmix._values.labels import fresh_names
 
 _SHARE_TOLERANCE = 1e-3
@@ -35,7 +35,9 @@ def read_treemix(vertices: StrPath, edges: StrPath) -> Graph:
     with located(edges):
         graph = Graph(edge for group in into.values() for edge in _into_vertex(group, fresh))
         for vertex, name in names.items():
-            if name not in graph._out or bool(graph._out[name]) == (name in tips):
+            if name not in structure(graph).out or bool(structure(graph).out[name]) == (
+                name in tips
+            ):
                 raise InputError(
                     f"the edges of vertex {vertex} do not agree with {vertices}. A file is cut "
                     "short, or the two come from different runs."

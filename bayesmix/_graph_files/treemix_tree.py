@@ -11,7 +11,7 @@ from itertools import combinations, islice
 import numpy as np
 
 from bayesmix._support.errors import InputError
-from bayesmix._values.graph import Edge, Graph
+from bayesmix._values.graph import Edge, Graph, structure
 
 _MOST_ORIENTATIONS = 2000
 _LEAST_SHARE = 1e-9
@@ -74,7 +74,9 @@ def as_tree(graph: Graph, *, turning: bool = False) -> Tree:
     faults = []
     for turned in islice(turns, _MOST_ORIENTATIONS if turning else 1):
         try:
-            return _Builder(graph, {v: graph._into[v][v not in turned] for v in admixed}).tree()
+            return _Builder(
+                graph, {v: structure(graph).into[v][v not in turned] for v in admixed}
+            ).tree()
         except CannotHold as fault:
             faults.append(fault)
     raise faults[0]
@@ -92,9 +94,9 @@ class _Builder:
 
     def tree(self) -> Tree:
         graph, topped = self._graph, dict[str, Vertex]()
-        for node in reversed(graph._nodes):
+        for node in reversed(structure(graph).nodes):
             below = self._branches(node)
-            if graph._out[node] and not below:
+            if structure(graph).out[node] and not below:
                 raise self._fault(node, "starts from an unsampled lineage, not from a branch")
             if len(below) != 1:
                 vertex = self._vertex(node, [topped.pop(edge.child) for edge in below])
@@ -106,10 +108,18 @@ class _Builder:
         return Tree(self._vertices, arrows)
 
     def _branches(self, node: str) -> list[Edge]:
-        return [edge for edge in self._graph._out[node] if edge != self._arrows.get(edge.child)]
+        return [
+            edge
+            for edge in structure(self._graph).out[node]
+            if edge != self._arrows.get(edge.child)
+        ]
 
     def _leaving(self, node: str) -> list[Edge]:
-        return [edge for edge in self._graph._out[node] if edge == self._arrows.get(edge.child)]
+        return [
+            edge
+            for edge in structure(self._graph).out[node]
+            if edge == self._arrows.get(edge.child)
+        ]
 
     def _vertex(self, node: str, children: list[Vertex]) -> Vertex:
         while len(children) > 2:
@@ -129,11 +139,13 @@ class _Builder:
                 vertex.pieces.insert(0, 0.0)
             if node == graph.root:
                 return node
-            [above] = [edge for edge in graph._into[node] if edge != self._arrows.get(node)]
+            [above] = [
+                edge for edge in structure(graph).into[node] if edge != self._arrows.get(node)
+            ]
             if node in self._arrows:
                 if source is not None:
                     raise self._fault(source, "starts from the branch just below an admixture")
-                place, minor = self._place[node], above == graph._into[node][0]
+                place, minor = self._place[node], above == structure(graph).into[node][0]
                 self._heads[node] = vertex, (*path, (place, minor))
                 path.append((place, not minor))
                 share = above.weight or 0.0

@@ -10,7 +10,7 @@ from bayesmix._graph_files.fields import Reading, excerpt, located, number
 from bayesmix._graph_files.mixtures import two_at_a_time
 from bayesmix._graph_files.newick_reader import read_newick
 from bayesmix._support.errors import InputError
-from bayesmix._values.graph import Edge, Graph
+from bayesmix._values.graph import Edge, Graph, structure
 from bayesmix._values.labels import fresh_names, group_label
 
 _MIGRATION = re.compile(r"^[ \t]*[0-9.][0-9.eE+-]*([ \t]+\S+){5}[ \t]*$", re.MULTILINE)
@@ -24,14 +24,14 @@ def has_migration_lines(text: str) -> bool:
 def from_treeout(text: str, source: str, names: Mapping[str, str]) -> Reading:
     """``names`` gives the population behind each name that was changed for the file."""
     tree = read_newick(text, source, first=True)
-    nodes = {group: node for node, group in tree._below.items() if node != tree.root}
+    nodes = {group: node for node, group in structure(tree).below.items() if node != tree.root}
     lines = [(k, line.strip()) for k, line in enumerate(text.split("\n"), 1) if line.strip()]
     arrows = []
     for k, line in lines[2 if len(lines) > 1 and lines[1][1].startswith("(") else 1 :]:
         with located(f"{source}, line {k}"):
             arrows.append(_arrow(line, nodes))
     with located(source):
-        edges = list(_edges(tree, arrows, fresh_names({*tree._nodes, *names.values()})))
+        edges = list(_edges(tree, arrows, fresh_names({*structure(tree).nodes, *names.values()})))
         graph = Graph(
             (names.get(e.parent, e.parent), names.get(e.child, e.child), *e[2:]) for e in edges
         )
@@ -69,7 +69,7 @@ def _edges(tree: Graph, arrows: list[Edge], fresh: Iterator[str]) -> Iterator[Ed
         ]
         share = 1 - sum(arrow.weight or 0 for arrow in into)
         if share < -_SHARE_TOLERANCE:
-            group = group_label(tree._below[foot])
+            group = group_label(structure(tree).below[foot])
             raise InputError(f"the weights into '{group}' add up to {1 - share:g}, over 1.")
         main = Edge(stops[-1], foot, piece, max(share, 0))
         yield from two_at_a_time([main, *into], fresh) if into else [main]
@@ -78,9 +78,10 @@ def _edges(tree: Graph, arrows: list[Edge], fresh: Iterator[str]) -> Iterator[Ed
 def _notes(tree: Graph, arrows: list[Edge], source: str) -> Iterator[str]:
     starts = [arrow.parent for arrow in arrows]
     for node in dict.fromkeys(node for node in starts if starts.count(node) > 1):
+        group = group_label(structure(tree).below[node])
         yield (
             f"{source}: {starts.count(node)} migrations leave the branch above "
-            f"{group_label(tree._below[node])}, and this file does not say in which order, so the "
+            f"{group}, and this file does not say in which order, so the "
             "graph may differ from TreeMix's. Put the run's .vertices.gz and .edges.gz beside it, "
             "or use --rearrange."
         )

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from bayesmix._graph_posterior.noise import LearntNoise
-from bayesmix._graph_posterior.sampler import Sample
+from bayesmix._graph_posterior.sampler import RootedDraw
 from bayesmix._graph_posterior.sentences import Wording
 from bayesmix._graph_posterior.signals import Signals
 from bayesmix._values import claims as said
@@ -36,7 +36,7 @@ class Answers:
 
     def __init__(
         self,
-        chains: Sequence[Sequence[Sample]],
+        chains: Sequence[Sequence[RootedDraw]],
         populations: Sequence[str],
         outgroup: Group,
         noise: LearntNoise,

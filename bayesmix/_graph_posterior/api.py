@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -10,21 +10,21 @@ from threadpoolctl import threadpool_limits
 from bayesmix._checks.summary import summarise_checks
 from bayesmix._compare.scores import block_count
 from bayesmix._fit.design import Design
-from bayesmix._fit.result import fit_graph
+from bayesmix._fit.fitted import fit_graph
 from bayesmix._graph_posterior.answers import Answers
 from bayesmix._graph_posterior.cautions import about_chains, about_noise, judge_fit
 from bayesmix._graph_posterior.chain import Chain, start_at
 from bayesmix._graph_posterior.journal import Journal, stored_seed
-from bayesmix._graph_posterior.model import Model
+from bayesmix._graph_posterior.model import ChainModel
 from bayesmix._graph_posterior.noise import LearntNoise
-from bayesmix._graph_posterior.options import ODDS, Options
+from bayesmix._graph_posterior.options import ODDS, ChainOptions
 from bayesmix._graph_posterior.prior import limits_for, prior_for
-from bayesmix._graph_posterior.result import GraphPosterior
+from bayesmix._graph_posterior.result import GraphDraws, GraphPosterior
 from bayesmix._graph_posterior.rooting import outer_side
 from bayesmix._graph_posterior.sampler import Sampled, Sampler
 from bayesmix._graph_posterior.schedule import SCOUTS, Schedule
 from bayesmix._search.api import search_graphs
-from bayesmix._search.result import Search
+from bayesmix._search.found import FoundGraphs, Search
 from bayesmix._search.settings import Names, Settings
 from bayesmix._search.state import State
 from bayesmix._support.errors import InputError, warn
@@ -32,7 +32,8 @@ from bayesmix._support.files import StrPath
 from bayesmix._support.progress import showing_progress, stage
 from bayesmix._support.seeds import resolve_seed
 from bayesmix._support.tasks import check_workers
-from bayesmix._values.data import Data
+from bayesmix._support.views import View, unwrap, wrap
+from bayesmix._values.dataset import Data, Dataset
 from bayesmix._values.findings import worst_first
 
 PURPOSE = "The posterior over graphs"
@@ -88,52 +89,53 @@ def sample_graphs(
     >>> found.converged, sorted(found.admixed.query("probability > 0.9").index)
     (True, ['Delta', 'Lake'])
     """
-    options, rules = Options(effort, migration_odds), (root, None, required, unadmixed)
+    options, rules = ChainOptions(effort, migration_odds), (root, None, required, unadmixed)
     settings = Settings(*rules, admix_outgroup)
-    if not isinstance(data, Data | Search):
+    given = unwrap(cast("View[Dataset | FoundGraphs]", data))
+    if not isinstance(given, Dataset | FoundGraphs):
         raise TypeError(f"sample_graphs takes Data or a Search, not {type(data).__name__}.")
-    if isinstance(data, Search) and (settings != Settings() or migrations is not None):
+    if isinstance(given, FoundGraphs) and (settings != Settings() or migrations is not None):
         raise InputError("A Search brings its own outgroup, rules and migrations. Give them there.")
-    check_data(data.best.data if isinstance(data, Search) else data)
+    check_data(given.best.data if isinstance(given, FoundGraphs) else given)
     check_workers(jobs, scheduler)
     if seed is None:
-        seed = data.seed if isinstance(data, Search) else stored_seed(store)
+        seed = given.seed if isinstance(given, FoundGraphs) else stored_seed(store)
     seed = resolve_seed(seed)
     with showing_progress(progress):
-        if isinstance(data, Data):
-            wanted = starting_migrations(data) if migrations is None else migrations
-            data = search_graphs(data, settings, wanted, seed, jobs)
-        found = posterior_over_graphs(data, options, seed, jobs, scheduler, store)
+        if isinstance(given, Dataset):
+            wanted = starting_migrations(given) if migrations is None else migrations
+            given = search_graphs(given, settings, wanted, seed, jobs)
+        found = posterior_over_graphs(given, options, seed, jobs, scheduler, store)
     warn(found.warnings)
-    return found
+    return wrap(found)
 
 
-def starting_migrations(data: Data) -> int:
+def starting_migrations(data: Dataset) -> int:
     """How many the search for starting graphs adds, unless the user says."""
     return len(data.populations) // 5
 
 
-def check_data(data: Data) -> None:
+def check_data(data: Dataset) -> None:
     block_count(data, PURPOSE)
     if len(data.populations) < 3:
         raise InputError(f"{PURPOSE} needs three populations or more.")
 
 
 def posterior_over_graphs(
-    search: Search,
-    options: Options,
+    search: FoundGraphs,
+    options: ChainOptions,
     seed: int,
     jobs: int | None = 1,
     scheduler: str | None = None,
     store: StrPath | None = None,
-) -> GraphPosterior:
+) -> GraphDraws:
     """`sample_graphs`, issuing no warning."""
     data, populations = search.best.data, search.best.graph.populations
     schedule = Schedule.of(len(populations), options.effort)
     with stage(f"Sampling graphs ({_expected(schedule)})", schedule.most_sweeps) as advance:
         model, noise = _model(search, options.odds)
         starts = _starts(search, model, seed)
-        side = search._settings.root or outer_side(search.best.graph)
+        side = search.settings.root or outer_side(search.best.graph)
         outgroup = sum(1 << populations.index(name) for name in side)
         journal = Journal(store, seed, (model, starts, schedule))
         sampler = Sampler(model, noise, outgroup, schedule, seed, jobs, scheduler, journal, advance)
@@ -142,8 +144,8 @@ def posterior_over_graphs(
 
 
 def _answered(
-    sampled: Sampled, data: Data, outgroup: int, options: Options, seed: int
-) -> GraphPosterior:
+    sampled: Sampled, data: Dataset, outgroup: int, options: ChainOptions, seed: int
+) -> GraphDraws:
     populations, noise = tuple(sorted(data.populations)), sampled.noise
     with threadpool_limits(1):
         answers = Answers(sampled.chains, populations, outgroup, noise, sampled.agreement.within())
@@ -156,34 +158,34 @@ def _answered(
         *verdict.findings,
         *about_chains(sampled.agreement, options.effort),
     ]
-    return GraphPosterior(
+    return GraphDraws(
         fit=fit,
         seed=seed,
         findings=worst_first(findings),
-        _sampled=sampled,
-        _answers=answers,
-        _checks=checks,
-        _some_graph_fits=verdict.some_graph_fits,
-        _settings={"effort": options.effort, "migration_odds": options.odds},
+        sampled=sampled,
+        answers=answers,
+        checks=checks,
+        some_graph_fits=verdict.some_graph_fits,
+        settings={"effort": options.effort, "migration_odds": options.odds},
     )
 
 
-def _model(search: Search, odds: float) -> tuple[Model, LearntNoise]:
+def _model(search: FoundGraphs, odds: float) -> tuple[ChainModel, LearntNoise]:
     """With the populations in the graph's order, which is the same however the data list them."""
     populations = search.best.graph.populations
-    data = search.best.data._subset(populations)
+    data = search.best.data.subset(populations)
     designs = [Design(fit.graph, populations) for fit in (search.best, search.by_migrations[0])]
-    samples = data._samples.values()
+    samples = data.population_samples.values()
     heterozygosity = np.array(
         [sample.heterozygosity for sample in samples] or [0.0] * len(populations)
     )
     with threadpool_limits(1):
-        noise = LearntNoise.of(data._moments.require_blocks(PURPOSE).noise, designs, heterozygosity)
-    prior = prior_for(designs[0], data._noise, data._moments.standard_errors.mean(), odds)
-    return Model(noise.likelihood, prior, limits_for(search)), noise
+        noise = LearntNoise.of(data.moments.require_blocks(PURPOSE).noise, designs, heterozygosity)
+    prior = prior_for(designs[0], data.sampling_noise, data.moments.standard_errors.mean(), odds)
+    return ChainModel(noise.likelihood, prior, limits_for(search)), noise
 
 
-def _starts(search: Search, model: Model, seed: int) -> list[Chain]:
+def _starts(search: FoundGraphs, model: ChainModel, seed: int) -> list[Chain]:
     """The best graph, the one with the fewest migrations, and others as unlike as there are."""
     data, populations, levels = (
         search.best.data,
@@ -191,8 +193,8 @@ def _starts(search: Search, model: Model, seed: int) -> list[Chain]:
         search.by_migrations,
     )
     fewest = levels[0]
-    if search._settings.start is not None and fewest.graph.migrations:
-        anew = replace(search._settings, start=None, rearrange=True)
+    if search.settings.start is not None and fewest.graph.migrations:
+        anew = replace(search.settings, start=None, rearrange=True)
         fewest = search_graphs(data, anew, 0, seed, runners_up=False).best
     fits = (search.best, fewest, levels[len(levels) // 2], *search.candidates[:0:-1])
     states = (State.of(graph, populations) for graph in dict.fromkeys(fit.graph for fit in fits))

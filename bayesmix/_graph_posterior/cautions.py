@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesmix._checks.overall import overall_test
-from bayesmix._fit.result import Fit, fit_graph
+from bayesmix._fit.fitted import FittedGraph, fit_graph
 from bayesmix._graph_posterior.agreement import AGREE, Agreement
 from bayesmix._graph_posterior.answers import Answers, event_tag
 from bayesmix._graph_posterior.continuous import continuous_fit
-from bayesmix._graph_posterior.model import Likelihood
+from bayesmix._graph_posterior.model import ChainLikelihood
 from bayesmix._graph_posterior.noise import LearntNoise
-from bayesmix._graph_posterior.sampler import Sample
+from bayesmix._graph_posterior.sampler import RootedDraw
 from bayesmix._support.words import counted, joined, listed
 from bayesmix._values.claims import ADMIXED, SURE
 from bayesmix._values.findings import Finding
@@ -28,12 +28,14 @@ _TRIED = 5  # draws with one more migration than the summary graph
 _LINKED, _FEW_STRETCHES = 1.5, 30
 
 
-class Verdict(NamedTuple):
+class FitVerdict(NamedTuple):
     some_graph_fits: bool
     findings: list[Finding]
 
 
-def judge_fit(answers: Answers, noise: LearntNoise, fit: Fit, checks: dict[str, Any]) -> Verdict:
+def judge_fit(
+    answers: Answers, noise: LearntNoise, fit: FittedGraph, checks: dict[str, Any]
+) -> FitVerdict:
     """``fit`` and ``checks`` are the summary graph's."""
     factors = np.array([sample.noise_factor for sample in answers.samples])
     is_noisy = np.quantile(factors, 0.05) > _CLEAR_EXCESS
@@ -41,17 +43,17 @@ def judge_fit(answers: Answers, noise: LearntNoise, fit: Fit, checks: dict[str, 
     pulses = int(np.median([len(sample.claims.admixtures) for sample in answers.samples]))
     may_lack_one = is_rejected and not is_noisy and pulses < _MANY_MIGRATIONS
     if may_lack_one and (weak := _one_more_pulse(answers, fit, checks["p_value"])):
-        return Verdict(True, [_unless_artefact(weak, checks["doubts"])])
+        return FitVerdict(True, [_unless_artefact(weak, checks["doubts"])])
     misfits = is_noisy or is_rejected
     if (misfits or pulses >= _MANY_MIGRATIONS) and rival_fits(answers.samples, noise.likelihood):
-        return Verdict(False, [_unless_artefact(_continuous(), checks["doubts"])])
+        return FitVerdict(False, [_unless_artefact(_continuous(), checks["doubts"])])
     if misfits:
         unexplained = _unexplained(answers, noise, checks)
-        return Verdict(False, [_unless_artefact(unexplained, checks["doubts"])])
-    return Verdict(True, [])
+        return FitVerdict(False, [_unless_artefact(unexplained, checks["doubts"])])
+    return FitVerdict(True, [])
 
 
-def rival_fits(samples: Sequence[Sample], likelihood: Likelihood) -> bool:
+def rival_fits(samples: Sequence[RootedDraw], likelihood: ChainLikelihood) -> bool:
     """Whether the graphs lack a clear lead over continuous migration."""
     factors = np.array([sample.noise_factor for sample in samples])
     counts = np.array([len(sample.claims.admixtures) for sample in samples])
@@ -112,13 +114,13 @@ def about_chains(agreement: Agreement, effort: float) -> Iterator[Finding]:
         )
 
 
-def _squares(samples: Sequence[Sample], entries: int) -> np.ndarray:
+def _squares(samples: Sequence[RootedDraw], entries: int) -> np.ndarray:
     """Each draw's sum of squared residuals, in units of the sampling variance."""
     fit, factor = np.array([(s.log_likelihood, s.noise_factor) for s in samples]).T
     return (-2 * fit - entries * np.log(factor)) * factor
 
 
-def _one_more_pulse(answers: Answers, fit: Fit, p_value: float) -> Finding | None:
+def _one_more_pulse(answers: Answers, fit: FittedGraph, p_value: float) -> Finding | None:
     """Whether one of the best draws with a further migration passes the test of fit."""
     count, populations = len(fit.graph.migrations), fit.graph.populations
     richer = [s for s in answers.samples if len(s.claims.admixtures) == count + 1]

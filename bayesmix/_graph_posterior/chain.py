@@ -7,7 +7,7 @@ import numpy as np
 from bayesmix._graph_posterior.jumps import MOST_ADDED, NO_PATCHES, Patches
 from bayesmix._graph_posterior.kernel import SWEEP, TALLY, Bench, advance
 from bayesmix._graph_posterior.lanes import rounded_up
-from bayesmix._graph_posterior.model import Model
+from bayesmix._graph_posterior.model import ChainModel
 from bayesmix._graph_posterior.trial import new_trial
 from bayesmix._graph_posterior.walker import Walker, new_walker
 from bayesmix._search.edits import ROOT, edited
@@ -56,7 +56,7 @@ def state_of(nodes: np.ndarray) -> State:
     return State(nodes[:, :2].astype(np.int64), nodes[:, 2].copy(), nodes[:, 3].copy())
 
 
-def start_at(model: Model, state: State) -> Chain | None:
+def start_at(model: ChainModel, state: State) -> Chain | None:
     """A chain at this graph, or None if the rules forbid it."""
     if model.limits.pinned >= 0:
         state = edited(state, ROOT, 2 * model.limits.pinned)
@@ -67,7 +67,7 @@ def start_at(model: Model, state: State) -> Chain | None:
     return chain if allowed else None
 
 
-def run_round(model: Model, patches: Patches, task: Task) -> Round:
+def run_round(model: ChainModel, patches: Patches, task: Task) -> Round:
     n, tallies, (excess, rate) = len(task.chain.errors), np.zeros(1, TALLY), task.chain.numbers
     stretch = 2 * int(min(_JUMPS / rate, _LONGEST_STRETCH, len(patches.slots)) / 2)
     tally, seeds = tallies[0], np.random.default_rng(task.seed)
@@ -85,7 +85,7 @@ def run_round(model: Model, patches: Patches, task: Task) -> Round:
     return Round(_chain(bench, n, rate), draws)
 
 
-def _bench(model: Model, chain: Chain, tally: np.ndarray) -> Bench:
+def _bench(model: ChainModel, chain: Chain, tally: np.ndarray) -> Bench:
     size, state = rounded_up(len(chain.nodes) + 2 * MOST_ADDED + 2), state_of(chain.nodes)
     now, new, draw = (new_walker(model, state, size) for _ in range(3))
     return Bench(now, new, draw, new_trial(model, chain.errors, size), tally)

@@ -8,12 +8,12 @@ where g(x) = (1 - exp(-x)) / x.
 
 import numpy as np
 
-from bayesmix._graph_posterior.model import Likelihood
+from bayesmix._graph_posterior.model import ChainLikelihood
 
 _MOST_STEPS = 2000
 
 
-def continuous_fit(likelihood: Likelihood) -> tuple[float, int]:
+def continuous_fit(likelihood: ChainLikelihood) -> tuple[float, int]:
     """The least sum of squared residuals that was found, and how many numbers it took."""
     from scipy.optimize import minimize
 
@@ -40,7 +40,7 @@ def continuous_fit(likelihood: Likelihood) -> tuple[float, int]:
 
 
 def _squares(
-    likelihood: Likelihood, r: np.ndarray, rates: np.ndarray
+    likelihood: ChainLikelihood, r: np.ndarray, rates: np.ndarray
 ) -> tuple[float, np.ndarray, np.ndarray]:
     """The sum of squared residuals, and its slopes in ``r`` and in each pair's rate."""
     gram, seen = likelihood.products

@@ -10,7 +10,7 @@ import io
 from collections.abc import Sequence
 from itertools import islice
 
-from bayesmix._graph_posterior.sampler import Sample
+from bayesmix._graph_posterior.sampler import RootedDraw
 from bayesmix._support.files import StrPath, replacing
 from bayesmix._support.tables import guard_formula
 from bayesmix._values.labels import fresh_names
@@ -19,7 +19,7 @@ COLUMNS = ("chain", "draw", "parent", "child", "drift", "weight")
 
 
 def write_draws(
-    chains: Sequence[Sequence[Sample]], populations: Sequence[str], path: StrPath
+    chains: Sequence[Sequence[RootedDraw]], populations: Sequence[str], path: StrPath
 ) -> None:
     most = max(len(sample.state.drift) for chain in chains for sample in chain)
     names = [*map(guard_formula, populations), *islice(fresh_names(populations), most)]

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesmix._graph_posterior.lanes import WIDTH, load, spread, store, sum_of
-from bayesmix._graph_posterior.model import LOMAX_SHAPE, Model
+from bayesmix._graph_posterior.model import LOMAX_SHAPE, ChainModel
 from bayesmix._graph_posterior.walker import Walker, fitted, pull
 from bayesmix._support.compiling import inner, unsigned
 
@@ -50,7 +50,7 @@ class Block(NamedTuple):
     reach: np.ndarray
 
 
-def new_block(model: Model, size: int) -> Block:
+def new_block(model: ChainModel, size: int) -> Block:
     prior = model.prior
     lomax = prior.mean_drift * (LOMAX_SHAPE - 1)
     scales = (float(lomax), float(model.likelihood.ceiling), float(prior.longest))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesmix._graph_posterior.jumps import MOST_ADDED, Patches, added_by, jump, next_side
-from bayesmix._graph_posterior.model import Model
+from bayesmix._graph_posterior.model import ChainModel
 from bayesmix._graph_posterior.moves import blind_move, is_possible, make
 from bayesmix._graph_posterior.pruning import prune
 from bayesmix._graph_posterior.scalars import (
@@ -62,7 +62,7 @@ class Bench(NamedTuple):
 
 
 @kernel
-def advance(model: Model, patches: Patches, bench: Bench, fresh_seed: int) -> bool:
+def advance(model: ChainModel, patches: Patches, bench: Bench, fresh_seed: int) -> bool:
     """Take the tally's steps and make a draw. A new bench needs a seed; after that give -1.
 
     False if the chain stopped for lack of room, or if the rules forbid its first graph.
@@ -82,7 +82,7 @@ def advance(model: Model, patches: Patches, bench: Bench, fresh_seed: int) -> bo
 
 
 @inner
-def _take_steps(model: Model, patches: Patches, bench: Bench) -> bool:
+def _take_steps(model: ChainModel, patches: Patches, bench: Bench) -> bool:
     now, new, tally, n = bench.now, bench.new, bench.tally[0], len(model.limits.marks)
     m = signed(0)
     for v in range(len(now.weight)):
@@ -137,7 +137,7 @@ def _is_accepted(
 
 
 @inner
-def _end_sweep(model: Model, bench: Bench, m: int, sides: int) -> None:
+def _end_sweep(model: ChainModel, bench: Bench, m: int, sides: int) -> None:
     tally = bench.tally[0]
     step_tip_errors(model, bench.now.drift[0], bench.trial.errors)
     precision = model.likelihood.power * math.exp(-tally.excess)

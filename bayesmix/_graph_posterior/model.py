@@ -21,7 +21,7 @@ TIP_ERROR_SCALE = 0.02
 FITTING, UNFITTING = 0.02, 0.3
 
 
-class Likelihood(NamedTuple):
+class ChainLikelihood(NamedTuple):
     """``products`` holds a_i'a_j and a_i'(PS) a_j for the leaves, and ``total`` is <S, PS>.
 
     Row i n + j of ``axes`` is a_i'U_k a_j, and the one row of ``gains`` is g; zeros fill both to a
@@ -38,7 +38,7 @@ class Likelihood(NamedTuple):
     power: float = 1.0
 
 
-class Prior(NamedTuple):
+class ChainPrior(NamedTuple):
     """``of_a_graph`` is the log prior of one graph, by its number of migrations.
 
     ``corrections`` is each tip's sampling noise. ``longest`` is the length of a long branch, which
@@ -68,7 +68,7 @@ class Limits(NamedTuple):
     required: np.ndarray
 
 
-class Model(NamedTuple):
-    likelihood: Likelihood
-    prior: Prior
+class ChainModel(NamedTuple):
+    likelihood: ChainLikelihood
+    prior: ChainPrior
     limits: Limits

@@ -23,7 +23,7 @@ import numpy as np
 
 from bayesmix._fit.design import Design
 from bayesmix._graph_posterior.lanes import rounded_up
-from bayesmix._graph_posterior.model import Likelihood
+from bayesmix._graph_posterior.model import ChainLikelihood
 from bayesmix._search.state import State
 from bayesmix._values.moments import centre, f2_matrix
 from bayesmix._values.noise import Metric, Noise, are_linked, neighbour_products, span
@@ -50,7 +50,7 @@ _SATURATION, _SPECIES = 0.15, 0.5
 
 def likelihood_of(
     covariance: np.ndarray, metric: Metric, axes: np.ndarray, variances: np.ndarray
-) -> Likelihood:
+) -> ChainLikelihood:
     """For whitened noise with these variances along these orthonormal rows, and else of 1."""
     leaves, seen = metric.leaves, metric.whiten(covariance[None])[0]
     gains = 1 / variances - 1
@@ -59,7 +59,7 @@ def likelihood_of(
     columns = np.zeros((len(leaves) ** 2, rounded_up(len(axes))))
     for k, axis in enumerate(others):
         columns[:, k] = (leaves @ axis @ leaves.T).ravel()
-    return Likelihood(
+    return ChainLikelihood(
         np.stack([leaves @ leaves.T, leaves @ pull @ leaves.T]),
         columns,
         np.pad(gains, (0, columns.shape[1] - len(gains)))[None].copy(),
@@ -138,7 +138,7 @@ class LearntNoise:
         return float(np.clip(len(self.covariance) / _MANY_POPULATIONS, 1, _MOST_LEEWAY))
 
     @cached_property
-    def likelihood(self) -> Likelihood:
+    def likelihood(self) -> ChainLikelihood:
         whole = self._plus(self.bends, np.ones(len(self.bends)))
         kept = np.abs(np.log(whole.variances)) > _NEGLIGIBLE * self.leeway
         return likelihood_of(self.covariance, self.metric, whole.axes[kept], whole.variances[kept])

@@ -10,7 +10,7 @@ ODDS = 0.25
 
 
 @dataclass(frozen=True)
-class Options:
+class ChainOptions:
     effort: float = 1.0
     odds: float = ODDS
 

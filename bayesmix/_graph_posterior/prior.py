@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from bayesmix._fit.design import Design
-from bayesmix._graph_posterior.model import Limits, Prior
+from bayesmix._graph_posterior.model import ChainPrior, Limits
 from bayesmix._graph_posterior.rooting import outer_side
-from bayesmix._search.result import Search
+from bayesmix._search.found import FoundGraphs
 from bayesmix._search.settings import Settings
 from bayesmix._search.state import scramble
 
@@ -21,7 +21,7 @@ _MOST_MIGRATIONS = 40
 _LEAST_ROOM = 6
 
 
-def prior_for(best: Design, corrections: np.ndarray, error: float, odds: float) -> Prior:
+def prior_for(best: Design, corrections: np.ndarray, error: float, odds: float) -> ChainPrior:
     """The best graph sets the scale of the drifts, which is at least the typical ``error``."""
     n, mean = len(best.populations), max(best.drift.mean(), error)
     most = max(min(n, _MOST_MIGRATIONS), len(best.weight) + _LEAST_ROOM)
@@ -29,11 +29,13 @@ def prior_for(best: Design, corrections: np.ndarray, error: float, odds: float) 
     return prior_of(graph_prior(n, odds, most), mean, longest, corrections)
 
 
-def prior_of(graphs: np.ndarray, mean: float, longest: float, corrections: np.ndarray) -> Prior:
+def prior_of(
+    graphs: np.ndarray, mean: float, longest: float, corrections: np.ndarray
+) -> ChainPrior:
     freedom = math.comb(len(corrections) - 2, 2)  # what a tree leaves of the covariance
     least = min(freedom / _ENOUGH_FREEDOM, 1) ** 2
     unfitting = np.take(_UNFITTING, range(len(graphs)), mode="clip").clip(least)
-    return Prior(graphs, float(mean), float(longest), corrections, unfitting)
+    return ChainPrior(graphs, float(mean), float(longest), corrections, unfitting)
 
 
 def graph_prior(n: int, odds: float, most: int) -> np.ndarray:
@@ -47,8 +49,8 @@ def graph_prior(n: int, odds: float, most: int) -> np.ndarray:
     return np.concatenate([[0.0], steps.cumsum(), np.full(_LEAST_ROOM, -np.inf)])
 
 
-def limits_for(search: Search) -> Limits:
-    settings = search._settings
+def limits_for(search: FoundGraphs) -> Limits:
+    settings = search.settings
     if settings.required and not settings.root:  # The ends of a migration depend on the root.
         settings = replace(settings, root=outer_side(search.best.graph), admix_outgroup=True)
     return limits_of(settings, search.best.graph.populations)

@@ -1,4 +1,4 @@
-"""The posterior over graphs, as users hold it."""
+"""The posterior over graphs."""
 
 import copy
 from collections.abc import Callable, Iterable
@@ -8,16 +8,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayesmix._fit.result import Fit
+from bayesmix._fit.fitted import Fit, FittedGraph
 from bayesmix._graph_files.newick_writer import to_newick
 from bayesmix._graph_posterior.agreement import AGREE
 from bayesmix._graph_posterior.answers import Answers, Row, commonest
 from bayesmix._graph_posterior.draws_file import write_draws
-from bayesmix._graph_posterior.sampler import Sample, Sampled, claims_of
+from bayesmix._graph_posterior.sampler import RootedDraw, Sampled, claims_of
 from bayesmix._search.state import State
 from bayesmix._support.errors import InputError, require_populations, warn
 from bayesmix._support.files import StrPath
 from bayesmix._support.tables import html_card
+from bayesmix._support.views import View, forwarded
 from bayesmix._values.claims import ADMIXED, CLADE, MIGRATION, SURE
 from bayesmix._values.findings import Finding, warnings_of
 from bayesmix._values.graph import Graph
@@ -34,29 +35,17 @@ _MIGRATION_COLUMNS = ["source", "target", "probability", "mean", "lower", "upper
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class GraphPosterior:
-    """Draws of whole graphs, and the probability of what they claim. `sample_graphs` makes one.
+class GraphDraws:
+    """The chains' draws of whole graphs, and the answers that they give."""
 
-    A draw leaves out the migrations whose removal would cost less than 2 in ln L. In the tables,
-    ``disagreement`` is the difference between the chains, and claims below 0.01 are left out.
-
-    Attributes
-    ----------
-    fit : Fit
-        The summary graph: the draw whose claims are nearest to their probabilities, refitted.
-    seed : int
-    findings : tuple of Finding
-        What needs care, the worst first.
-    """
-
-    fit: Fit
+    fit: FittedGraph
     seed: int
     findings: tuple[Finding, ...]
-    _sampled: Sampled
-    _answers: Answers
-    _checks: dict[str, Any]
-    _some_graph_fits: bool
-    _settings: dict[str, float]
+    sampled: Sampled
+    answers: Answers
+    checks: dict[str, Any]
+    some_graph_fits: bool
+    settings: dict[str, float]
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -72,32 +61,32 @@ class GraphPosterior:
         and 95% interval of the share of its ancestry that came this way. Both are lists of
         dictionaries. ``sentence`` says what is sure.
         """
-        return _table(copy.deepcopy(self._event_rows), _EVENT_COLUMNS).rename_axis("event")
+        return _table(copy.deepcopy(self.event_rows), _EVENT_COLUMNS).rename_axis("event")
 
     @property
     def converged(self) -> bool:
         """Whether the chains agree within 0.1 on every probability, and each is steady."""
-        return self._sampled.agreement.within()
+        return self.sampled.agreement.within()
 
     @property
     def disagreement(self) -> float:
         """The largest difference between the chains in any probability."""
-        return self._sampled.agreement.disagreement
+        return self.sampled.agreement.disagreement
 
     @property
     def clades(self) -> "pd.DataFrame":
         """The probability that a group is a clade of the tree of main edges."""
-        return _table(self._answers.rows(CLADE), _GROUP_COLUMNS)
+        return _table(self.answers.rows(CLADE), _GROUP_COLUMNS)
 
     @property
     def admixed(self) -> "pd.DataFrame":
         """The probability that a population, or a clade's own branch, received a migration."""
-        return _table(self._answers.rows(ADMIXED), _GROUP_COLUMNS)
+        return _table(self.answers.rows(ADMIXED), _GROUP_COLUMNS)
 
     @property
     def migrations(self) -> "pd.DataFrame":
         """Each migration's probability, and its weight's mean and 95% interval where it exists."""
-        return _table(self._answers.rows(MIGRATION), _MIGRATION_COLUMNS)
+        return _table(self.answers.rows(MIGRATION), _MIGRATION_COLUMNS)
 
     @property
     def migration_count(self) -> "pd.Series":
@@ -105,12 +94,12 @@ class GraphPosterior:
         import pandas as pd
 
         name = "probability" if self.converged else "probability (not converged)"
-        return pd.Series(self._answers.counts(), name=name).rename_axis("migrations")
+        return pd.Series(self.answers.counts(), name=name).rename_axis("migrations")
 
     @cached_property
     def graphs(self) -> tuple[Graph, ...]:
         """The draws, chain after chain."""
-        return tuple(sample.state.graph(self._populations) for sample in self._samples)
+        return tuple(sample.state.graph(self.populations) for sample in self._samples)
 
     def probability(self, statement: Callable[[Graph], object]) -> float:
         """The share of draws for which ``statement(graph)`` is true.
@@ -124,7 +113,7 @@ class GraphPosterior:
         if not callable(statement):
             raise TypeError("The statement must be a function of a Graph, giving true or false.")
         truths = np.array([bool(statement(graph)) for graph in self.graphs])
-        shares = truths.reshape(len(self._sampled.chains), -1).mean(1)
+        shares = truths.reshape(len(self.sampled.chains), -1).mean(1)
         if not self.converged or np.ptp(shares) > AGREE:
             each = " and ".join(f"{share:.2f}" for share in shares)
             warn([f"The chains have not converged, and give {each}. Raise the effort."])
@@ -150,67 +139,67 @@ class GraphPosterior:
 
         from bayesmix._posterior.versions import to_arviz
 
-        traces = {name: (("chain", "draw"), trace) for name, trace in self._traces.items()}
-        chains, draws = self._traces["migrations"].shape
+        traces = {name: (("chain", "draw"), trace) for name, trace in self.traces.items()}
+        chains, draws = self.traces["migrations"].shape
         posterior = xr.Dataset(traces, {"chain": range(chains), "draw": range(draws)})
         return to_arviz({"posterior": posterior}, {"seed": self.seed})
 
     def to_newick(self) -> str:
         """The summary graph's tree of main edges, with each clade's probability as its label."""
-        rows = self._answers.of_graph(self.fit.graph)[0]
+        rows = self.answers.of_graph(self.fit.graph)[0]
         support = {row["populations"]: row["probability"] for row in rows}
         return to_newick(self.fit.graph, extended=False, support=support)
 
     def save_draws(self, path: StrPath) -> None:
         """Write the draws as in graph_draws.tsv.gz."""
-        write_draws(self._sampled.chains, self._populations, path)
+        write_draws(self.sampled.chains, self.populations, path)
 
     def __repr__(self) -> str:
-        return f"<GraphPosterior: {self._headline}>"
+        return f"<GraphPosterior: {self.headline}>"
 
-    def _repr_html_(self) -> str:
-        notes = (*self._event_lines, *map(str, self.findings))
-        return html_card(f"Posterior over graphs: {self._headline}", None, notes)
+    def html(self) -> str:
+        notes = (*self.event_lines, *map(str, self.findings))
+        return html_card(f"Posterior over graphs: {self.headline}", None, notes)
 
     @property
-    def _event_lines(self) -> list[str]:
-        lines = [f"{r['label']}, {r['probability']:.2f}: {r['sentence']}" for r in self._event_rows]
+    def event_lines(self) -> list[str]:
+        lines = [f"{r['label']}, {r['probability']:.2f}: {r['sentence']}" for r in self.event_rows]
         return lines or ["No event of gene flow has a probability of 0.1 or more."]
 
     @property
-    def _headline(self) -> str:
+    def headline(self) -> str:
         state = "chains agree within" if self.converged else "NOT CONVERGED, chains differ by"
         return f"{len(self._samples):,} draws; {state} {self.disagreement:.2f}"
 
     @property
-    def _populations(self) -> tuple[str, ...]:
+    def populations(self) -> tuple[str, ...]:
         return self.fit.graph.populations
 
     @property
-    def _samples(self) -> list[Sample]:
-        return self._answers.samples
+    def _samples(self) -> list[RootedDraw]:
+        return self.answers.samples
 
     @cached_property
-    def _event_rows(self) -> list[Row]:
-        return self._answers.event_rows()
+    def event_rows(self) -> list[Row]:
+        return self.answers.event_rows()
 
     @cached_property
-    def _traces(self) -> dict[str, np.ndarray]:
+    def traces(self) -> dict[str, np.ndarray]:
         rows = [(len(s.claims.admixtures), s.noise_factor, s.log_likelihood) for s in self._samples]
-        traces = np.array(rows).T.reshape(3, len(self._sampled.chains), -1)
+        traces = np.array(rows).T.reshape(3, len(self.sampled.chains), -1)
         return dict(zip(("migrations", "noise_factor", "log_likelihood"), traces, strict=True))
 
     def _most_probable(self, populations: Iterable[str] | None, count: int) -> list[Row]:
-        names, states = self._populations, [sample.state for sample in self._samples]
+        names, states = self.populations, [sample.state for sample in self._samples]
         claims = [sample.claims for sample in self._samples]
         if populations is not None:
             names = tuple(sorted({populations} if isinstance(populations, str) else {*populations}))
-            require_populations(names, self._populations, "population")
+            require_populations(names, self.populations, "population")
             if len(names) < 3:
                 raise InputError("A subgraph needs three populations or more to have a shape.")
             states = [State.of(Pruning.of(graph, names).graph, names) for graph in self.graphs]
             claims = [claims_of(state, len(names)) for state in states]
-        rows, length = [], len(self._sampled.chains[0])
+        rows, length = [], len(self.sampled.chains[0])
         for places in commonest(claims)[:count]:
             graph = states[max(places, key=lambda k: self._samples[k].log_likelihood)].graph(names)
             shares = np.bincount(np.array(places) // length, minlength=len(states) // length)
@@ -226,10 +215,10 @@ class GraphPosterior:
             )
         return rows
 
-    def _summary(self) -> dict[str, Any]:
+    def summary(self) -> dict[str, Any]:
         """The entry ``graph_posterior`` of summary.json."""
-        clades, migrations = self._answers.of_graph(self.fit.graph)
-        sure = [r["populations"] for r in self._answers.rows(CLADE) if r["probability"] > SURE]
+        clades, migrations = self.answers.of_graph(self.fit.graph)
+        sure = [r["populations"] for r in self.answers.rows(CLADE) if r["probability"] > SURE]
         likeliest = [
             {key: value for key, value in row.items() if key != "graph"}
             for row in self._most_probable(None, 5)
@@ -237,26 +226,60 @@ class GraphPosterior:
         return {
             "converged": self.converged,
             "disagreement": self.disagreement,
-            "monte_carlo_error": self._sampled.agreement.error,
-            "migration_count": self._answers.counts(),
-            "events": copy.deepcopy(self._event_rows),
-            "sure_tree": _tree(self._populations, sure),
-            "clades": self._answers.rows(CLADE),
-            "admixed": self._answers.rows(ADMIXED),
-            "migrations": self._answers.rows(MIGRATION),
-            "noise_factor": float(np.median(self._traces["noise_factor"])),
-            "some_graph_fits": self._some_graph_fits,
+            "monte_carlo_error": self.sampled.agreement.error,
+            "migration_count": self.answers.counts(),
+            "events": copy.deepcopy(self.event_rows),
+            "sure_tree": _tree(self.populations, sure),
+            "clades": self.answers.rows(CLADE),
+            "admixed": self.answers.rows(ADMIXED),
+            "migrations": self.answers.rows(MIGRATION),
+            "noise_factor": float(np.median(self.traces["noise_factor"])),
+            "some_graph_fits": self.some_graph_fits,
             "most_probable": likeliest,
             "summary_graph": {
                 "clades": clades,
                 "migrations": migrations,
-                "checks": self._checks,
+                "checks": self.checks,
                 "newick": self.to_newick(),
             },
-            "chains": len(self._sampled.chains),
-            "draws": len(self._sampled.chains[0]),
-            **self._settings,
+            "chains": len(self.sampled.chains),
+            "draws": len(self.sampled.chains[0]),
+            **self.settings,
         }
+
+
+class GraphPosterior(View[GraphDraws]):
+    """Draws of whole graphs, and the probability of what they claim. `sample_graphs` makes one.
+
+    A draw leaves out the migrations whose removal would cost less than 2 in ln L. In the tables,
+    ``disagreement`` is the difference between the chains, and claims below 0.01 are left out.
+
+    Attributes
+    ----------
+    fit : Fit
+        The summary graph: the draw whose claims are nearest to their probabilities, refitted.
+    seed : int
+    findings : tuple of Finding
+        What needs care, the worst first.
+    """
+
+    fit: Fit
+    seed: int
+    findings: tuple[Finding, ...]
+    warnings: tuple[str, ...]
+    events: "pd.DataFrame"
+    converged: bool
+    disagreement: float
+    clades: "pd.DataFrame"
+    admixed: "pd.DataFrame"
+    migrations: "pd.DataFrame"
+    migration_count: "pd.Series"
+    graphs: tuple[Graph, ...]
+    probability = forwarded(GraphDraws.probability)
+    most_probable = forwarded(GraphDraws.most_probable)
+    to_arviz = forwarded(GraphDraws.to_arviz)
+    to_newick = forwarded(GraphDraws.to_newick)
+    save_draws = forwarded(GraphDraws.save_draws)
 
 
 def _table(rows: list[Row], columns: list[str]) -> "pd.DataFrame":

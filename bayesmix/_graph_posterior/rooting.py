@@ -6,12 +6,15 @@ from bayesmix._fit.recursions import topological_order
 from bayesmix._search.edits import ROOT, edited
 from bayesmix._search.state import State
 from bayesmix._values.claims import Group, Lineages
-from bayesmix._values.graph import Graph
+from bayesmix._values.graph import Graph, structure
 
 
 def outer_side(graph: Graph) -> tuple[str, ...]:
     """The smaller of the two groups that the root parts."""
-    return min(filter(None, (graph._below[e.child] for e in graph._out[graph.root])), key=len)
+    return min(
+        filter(None, (structure(graph).below[e.child] for e in structure(graph).out[graph.root])),
+        key=len,
+    )
 
 
 def rooted(state: State, n: int, outgroup: Group) -> State:

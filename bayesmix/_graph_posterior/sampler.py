@@ -13,7 +13,7 @@ from bayesmix._graph_posterior import schedule as plan
 from bayesmix._graph_posterior.agreement import Agreement
 from bayesmix._graph_posterior.chain import Chain, Draw, Round, Task, run_round, state_of
 from bayesmix._graph_posterior.journal import Journal
-from bayesmix._graph_posterior.model import Model
+from bayesmix._graph_posterior.model import ChainModel
 from bayesmix._graph_posterior.noise import LearntNoise
 from bayesmix._graph_posterior.patches import Library
 from bayesmix._graph_posterior.rooting import rooted
@@ -31,7 +31,7 @@ _UNDERSTATED, _MOST_RESTARTS = 1.6, 2
 _SATURATED = 2.0  # the z from which recurrent mutation is allowed for
 
 
-class Sample(NamedTuple):
+class RootedDraw(NamedTuple):
     """A draw, rooted as the reported graph is."""
 
     state: State
@@ -41,7 +41,7 @@ class Sample(NamedTuple):
 
 
 class Sampled(NamedTuple):
-    chains: list[list[Sample]]
+    chains: list[list[RootedDraw]]
     agreement: Agreement
     sweeps: int
     noise: LearntNoise
@@ -54,7 +54,7 @@ class Sampler:
     ``report`` is told each round's number of sweeps.
     """
 
-    model: Model
+    model: ChainModel
     noise: LearntNoise
     outgroup: Group
     schedule: Schedule
@@ -73,7 +73,7 @@ class Sampler:
     def _converge(self, chains: list[Chain]) -> Sampled:
         """Should the chains come to graphs whose noise is understated, their count starts anew."""
         sweeps, done, restarts = self.schedule.sweeps, 0, 0
-        kept: list[list[Sample]] = [[] for _ in chains]
+        kept: list[list[RootedDraw]] = [[] for _ in chains]
         while True:
             rounds = self._round(chains, plan.ROUND_DRAWS, sweeps)
             chains, done = [each.chain for each in rounds], done + plan.ROUND_DRAWS * sweeps
@@ -144,10 +144,10 @@ class Sampler:
         self._library.learn(fresh, plan.comparisons(len(fresh) * sweeps))
         return rounds
 
-    def _sample(self, draw: Draw) -> Sample:
+    def _sample(self, draw: Draw) -> RootedDraw:
         n = self.schedule.populations
         state = rooted(state_of(draw.nodes), n, self.outgroup)
-        return Sample(state, claims_of(state, n), draw.log_likelihood, draw.noise_factor)
+        return RootedDraw(state, claims_of(state, n), draw.log_likelihood, draw.noise_factor)
 
 
 def claims_of(state: State, n: int) -> Claims:
@@ -160,5 +160,5 @@ def _some(chains: Iterable[list[Draw]], count: int = _LESSONS) -> list[State]:
     return [state_of(draw.nodes) for draws in spaced for draw in draws]
 
 
-def _merit(sample: Sample) -> float:
+def _merit(sample: RootedDraw) -> float:
     return sample.log_likelihood - _COST_OF_A_MIGRATION * len(sample.claims.admixtures)

@@ -5,13 +5,19 @@ from random import gauss, random
 
 import numpy as np
 
-from bayesmix._graph_posterior.model import FITTING, LOMAX_SHAPE, TIP_ERROR_SCALE, UNFITTING, Model
+from bayesmix._graph_posterior.model import (
+    FITTING,
+    LOMAX_SHAPE,
+    TIP_ERROR_SCALE,
+    UNFITTING,
+    ChainModel,
+)
 from bayesmix._graph_posterior.walker import Walker, fitted, pull
 from bayesmix._support.compiling import inner
 
 
 @inner
-def step_excess(model: Model, m: int, excess: float, squares: float) -> float:
+def step_excess(model: ChainModel, m: int, excess: float, squares: float) -> float:
     """The log of the factor, after a few Metropolis steps at this sum of squared residuals."""
     likelihood, chance = model.likelihood, model.prior.unfitting[m]
     for step in range(6):
@@ -37,7 +43,7 @@ def excess_density(excess: float, unfitting: float) -> float:
 
 
 @inner
-def step_tip_errors(model: Model, drift: np.ndarray, errors: np.ndarray) -> None:
+def step_tip_errors(model: ChainModel, drift: np.ndarray, errors: np.ndarray) -> None:
     """New errors for the tips' corrections. Each tip's drift makes up for it, so the fit stays."""
     scale = model.prior.mean_drift * (LOMAX_SHAPE - 1)
     for v in range(len(model.prior.corrections)):
@@ -50,7 +56,7 @@ def step_tip_errors(model: Model, drift: np.ndarray, errors: np.ndarray) -> None
 
 
 @inner
-def step_drifts(model: Model, now: Walker, errors: np.ndarray, precision: float) -> None:
+def step_drifts(model: ChainModel, now: Walker, errors: np.ndarray, precision: float) -> None:
     """Offer each drift a value from its prior, whose tail the draws in `drifts` cannot reach."""
     pull(now, now.drift)
     for v in range(len(errors)):

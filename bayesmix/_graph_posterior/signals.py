@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from bayesmix._graph_posterior.noise import LearntNoise, ancestry_shares
-from bayesmix._graph_posterior.sampler import Sample
+from bayesmix._graph_posterior.sampler import RootedDraw
 from bayesmix._search.state import State
 from bayesmix._values.claims import Migration, Turned, named
 
@@ -16,7 +16,7 @@ _EXAMPLES = 3
 class Signals:
     """Each is a row, in units of the noise, from each of a few draws that have the migration."""
 
-    def __init__(self, samples: Sequence[Sample], turned: Turned, noise: LearntNoise) -> None:
+    def __init__(self, samples: Sequence[RootedDraw], turned: Turned, noise: LearntNoise) -> None:
         self._noise = noise
         self._places: dict[Migration, list[tuple[State, int]]] = defaultdict(list)
         self._known: dict[Migration, np.ndarray] = {}

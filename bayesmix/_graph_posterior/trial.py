@@ -15,7 +15,7 @@ from bayesmix._graph_posterior.drifts import (
     sort,
     weigh,
 )
-from bayesmix._graph_posterior.model import Model
+from bayesmix._graph_posterior.model import ChainModel
 from bayesmix._graph_posterior.walker import Walker
 from bayesmix._support.compiling import inner
 
@@ -34,7 +34,7 @@ class Trial(NamedTuple):
     near: np.ndarray
 
 
-def new_trial(model: Model, errors: np.ndarray, size: int) -> Trial:
+def new_trial(model: ChainModel, errors: np.ndarray, size: int) -> Trial:
     padded = np.pad(errors, (0, size - len(errors)))
     return Trial(
         new_block(model, size),

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesmix._graph_posterior.lanes import WIDTH, load, rounded_up, spread, store, sum_of
-from bayesmix._graph_posterior.model import Limits, Model
+from bayesmix._graph_posterior.model import ChainModel, Limits
 from bayesmix._search.state import State, carrier, scramble
 from bayesmix._support.compiling import inner, unsigned
 
@@ -66,7 +66,7 @@ class Walker(NamedTuple):
     present: np.ndarray
 
 
-def new_walker(model: Model, state: State, size: int) -> Walker:
+def new_walker(model: ChainModel, state: State, size: int) -> Walker:
     """Room for ``size`` nodes, a multiple of `WIDTH`. See `prepare` for what is derived."""
     n, spare = len(model.limits.marks), size - len(state.drift)
     gram, seen = np.pad(model.likelihood.products, [(0, 0), (0, size - n), (0, size - n)])
@@ -332,7 +332,7 @@ def fitted(
 
 
 @inner
-def misfit(model: Model, now: Walker) -> float:
+def misfit(model: ChainModel, now: Walker) -> float:
     """The sum of the squared residuals, each over its variance."""
     squares = model.likelihood.total
     pull(now, now.drift)

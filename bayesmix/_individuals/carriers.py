@@ -11,7 +11,7 @@ import numpy as np
 from bayesmix._individuals import groups
 from bayesmix._individuals.advice import SAMPLES, dropping
 from bayesmix._individuals.blocks import Estimate, threshold
-from bayesmix._individuals.groups import Frequencies, Group
+from bayesmix._individuals.groups import Group, GroupFrequencies
 from bayesmix._individuals.survey import Survey
 from bayesmix._support.words import listed
 from bayesmix._values.findings import Finding
@@ -105,7 +105,7 @@ def carriers(
     return Carriers(_evenness(shifts, share), recipient, count)
 
 
-def _standing_out(group: Group, donor: Group, rest: Frequencies) -> dict[int, float]:
+def _standing_out(group: Group, donor: Group, rest: GroupFrequencies) -> dict[int, float]:
     """The members beyond the widest gap towards the donor, with their shifts from the others."""
     panel, b = group.panel, donor.frequencies
     moves = groups.towards(group, group.members, groups.stacked([donor]))[0, :, 0]

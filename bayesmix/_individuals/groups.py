@@ -19,7 +19,7 @@ _CELLS_AT_ONCE = 2**19
 _APART, _SHORT = 2, 3  # standard errors between two groups, and of drift that is lacking
 
 
-class Frequencies(NamedTuple):
+class GroupFrequencies(NamedTuple):
     """A group's frequency and its square at each SNP; both are 0 where ``seen`` is."""
 
     mean: np.ndarray
@@ -42,10 +42,10 @@ class Group:
             self._sums += x.sum(0), np.einsum("ij,ij->j", x, x), seen.sum(0)
 
     @cached_property
-    def frequencies(self) -> Frequencies:
+    def frequencies(self) -> GroupFrequencies:
         return self._alone(self.members) if len(self.members) == 1 else _of_sums(*self._sums)
 
-    def apart_from(self, individuals: np.ndarray) -> Frequencies:
+    def apart_from(self, individuals: np.ndarray) -> GroupFrequencies:
         """A row for each of these, in which it is left out of the group."""
         inside = np.isin(individuals, self.members)
         x, seen = unpacked(self.panel.shares[individuals])
@@ -57,20 +57,20 @@ class Group:
             found.mean[row], found.square[row], found.seen[row] = alone
         return found
 
-    def without(self, individual: int) -> Frequencies:
-        return Frequencies(*(part[0] for part in self.apart_from(np.array([individual]))))
+    def without(self, individual: int) -> GroupFrequencies:
+        return GroupFrequencies(*(part[0] for part in self.apart_from(np.array([individual]))))
 
-    def _alone(self, members: np.ndarray) -> Frequencies:
+    def _alone(self, members: np.ndarray) -> GroupFrequencies:
         """One individual's two alleles have to serve as the pair, which inbreeding does bias."""
         x = unpacked(self.panel.shares[members[0]])[0]
         mixed, seen = unpacked(self.panel.mixed[members[0]])
-        return Frequencies(x * seen, (x - mixed / 2) * seen, seen)
+        return GroupFrequencies(x * seen, (x - mixed / 2) * seen, seen)
 
 
-def _of_sums(total: np.ndarray, squares: np.ndarray, count: np.ndarray) -> Frequencies:
+def _of_sums(total: np.ndarray, squares: np.ndarray, count: np.ndarray) -> GroupFrequencies:
     seen, n = (count > 1).astype(np.float32), np.maximum(count, 2)
     share = seen / n
-    return Frequencies(total * share, (total * total - squares) * share / (n - 1), seen)
+    return GroupFrequencies(total * share, (total * total - squares) * share / (n - 1), seen)
 
 
 def slabs(individuals: np.ndarray, panel: Panel) -> Iterator[np.ndarray]:
@@ -78,11 +78,13 @@ def slabs(individuals: np.ndarray, panel: Panel) -> Iterator[np.ndarray]:
     return (individuals[at : at + size] for at in range(0, len(individuals), size))
 
 
-def stacked(groups: Sequence[Group]) -> Frequencies:
-    return Frequencies(*map(np.array, zip(*(group.frequencies for group in groups), strict=True)))
+def stacked(groups: Sequence[Group]) -> GroupFrequencies:
+    return GroupFrequencies(
+        *map(np.array, zip(*(group.frequencies for group in groups), strict=True))
+    )
 
 
-def towards(own: Group, individuals: np.ndarray, others: Frequencies) -> np.ndarray:
+def towards(own: Group, individuals: np.ndarray, others: GroupFrequencies) -> np.ndarray:
     """The means of the shift's upper and lower terms, for individuals by the ``others``' rows."""
     found = [np.empty((2, 0, len(others.seen)), np.float32)]
     for some in slabs(individuals, own.panel):
@@ -101,7 +103,7 @@ def gains(above: np.ndarray, below: np.ndarray) -> np.ndarray:
     return np.asarray(shares * (2 * above - shares * below))
 
 
-def shift(panel: Panel, individual: int, a: Frequencies, b: Frequencies) -> Estimate:
+def shift(panel: Panel, individual: int, a: GroupFrequencies, b: GroupFrequencies) -> Estimate:
     """Unknown unless the groups clearly differ. Neither may hold the individual.
 
     The error is the one that holds if there is no shift, as a test of that needs.
@@ -114,18 +116,23 @@ def shift(panel: Panel, individual: int, a: Frequencies, b: Frequencies) -> Esti
     return Estimate(above.value / apart.value, above.error / apart.value)
 
 
-def distance(a: Frequencies, b: Frequencies) -> np.ndarray:
+def distance(a: GroupFrequencies, b: GroupFrequencies) -> np.ndarray:
     """The terms of f2."""
     return np.asarray(a.square + b.square - 2 * a.mean * b.mean)
 
 
-def fst(a: Frequencies, b: Frequencies) -> Estimate:
+def fst(a: GroupFrequencies, b: GroupFrequencies) -> Estimate:
     """Hudson's."""
     return ratio(distance(a, b), a.mean + b.mean - 2 * a.mean * b.mean, a.seen * b.seen)
 
 
 def lacks_drift(
-    panel: Panel, individual: int, share: float, a: Frequencies, b: Frequencies, rest: Frequencies
+    panel: Panel,
+    individual: int,
+    share: float,
+    a: GroupFrequencies,
+    b: GroupFrequencies,
+    rest: GroupFrequencies,
 ) -> bool:
     """Whether an individual clearly lacks the drift that this ``share`` of b would bring.
 
@@ -140,9 +147,9 @@ def lacks_drift(
     return shortfall.value > 0.6 and shortfall.exceeds(0, _SHORT)
 
 
-def pooled(groups: Frequencies, chosen: np.ndarray) -> Frequencies:
+def pooled(groups: GroupFrequencies, chosen: np.ndarray) -> GroupFrequencies:
     """The mean of the ``chosen`` rows. Its square is not needed, and not unbiased."""
     weights = chosen.astype(np.float32)
     count = weights @ groups.seen
     mean = weights @ groups.mean / np.maximum(count, 1)
-    return Frequencies(mean, mean * mean, (count > 0).astype(np.float32))
+    return GroupFrequencies(mean, mean * mean, (count > 0).astype(np.float32))

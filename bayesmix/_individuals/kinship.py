@@ -30,7 +30,7 @@ _SPREADS = 4
 _CELLS_AT_ONCE = 2**22
 
 
-class Pair(NamedTuple):
+class KinPair(NamedTuple):
     """``kinship`` is KING's, or the ``adjusted`` one if either individual shows single alleles."""
 
     first: int
@@ -67,7 +67,7 @@ class Likeness:
         # A few SNPs with two reads say little of an individual's heterozygosity.
         self.heterozygosity = divided(mixed, told * (told >= FEWEST_SNPS))
 
-    def pairs(self, labels: np.ndarray) -> list[Pair]:
+    def pairs(self, labels: np.ndarray) -> list[KinPair]:
         """Those with a finding, the closest first. A label of -1 is in no population."""
         usual, scatter = self._usual(labels)
         h, z = self.heterozygosity, threshold(len(labels) * (len(labels) - 1) / 2)
@@ -112,7 +112,7 @@ class Likeness:
 
     def _judged(
         self, i: int, j: int, k: int, usual: float, scatter: float, z: float
-    ) -> Pair | None:
+    ) -> KinPair | None:
         """The ``usual`` mismatch is that of k, which is one of the two."""
         mismatch, seen = self._mismatches(i, j)
         king, king_error = self.king(i, j)
@@ -138,7 +138,7 @@ class Likeness:
             finding = RELATIVE
         else:
             return None
-        return Pair(i, j, adjusted if isnan(king) else king, adjusted, int(seen.sum()), finding)
+        return KinPair(i, j, adjusted if isnan(king) else king, adjusted, int(seen.sum()), finding)
 
 
 def columns(panel: Panel) -> Iterator[slice]:
@@ -147,7 +147,7 @@ def columns(panel: Panel) -> Iterator[slice]:
     return (slice(at, at + size) for at in range(0, panel.n_snps, size))
 
 
-def spare(pairs: list[Pair], snps: np.ndarray) -> list[int]:
+def spare(pairs: list[KinPair], snps: np.ndarray) -> list[int]:
     """Individuals whose removal leaves no pair: first those in most pairs, then with most gaps."""
     partners: dict[int, set[int]] = {}
     for pair in pairs:

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayesmix._individuals import groups
 from bayesmix._individuals.blocks import divided, ratio, spread, threshold
-from bayesmix._individuals.groups import Frequencies, Group
+from bayesmix._individuals.groups import Group, GroupFrequencies
 from bayesmix._individuals.kinship import Likeness
 from bayesmix._values.panel import unpacked
 
@@ -24,7 +24,7 @@ _TELLING_FST = 0.1
 _EXCESS, _EXCESS_SPREADS = 1.25, 5
 
 
-class Misfit(NamedTuple):
+class Stray(NamedTuple):
     """The individual lies a ``share`` of the way from the population ``first`` to ``second``."""
 
     finding: str
@@ -33,7 +33,7 @@ class Misfit(NamedTuple):
     share: float
 
 
-class Assignment:
+class Memberships:
     """Each population is judged by its ``references``, which lose the misfits round by round."""
 
     def __init__(self, likeness: Likeness, references: np.ndarray) -> None:
@@ -60,17 +60,17 @@ class Assignment:
             nearest[i] = misfit.second if misfit.finding == MISLABELLED else nearest[i]
         return nearest
 
-    def of(self, population: int) -> Frequencies:
-        return Frequencies(*(part[population] for part in self.frequencies))
+    def of(self, population: int) -> GroupFrequencies:
+        return GroupFrequencies(*(part[population] for part in self.frequencies))
 
-    def rest(self, *populations: int) -> Frequencies:
+    def rest(self, *populations: int) -> GroupFrequencies:
         return groups.pooled(self.frequencies, ~np.isin(range(len(self.groups)), populations))
 
     def _group(self, population: int) -> Group:
         members = np.flatnonzero(self.references & (self.panel.labels == population))
         return Group(self.panel, members)
 
-    def _settled(self) -> dict[int, Misfit]:
+    def _settled(self) -> dict[int, Stray]:
         """Only the worst leave in a round, since they make others look shifted too."""
         everyone = range(len(self.groups))
         found = {k: self._shifted(k) for k in everyone}
@@ -136,7 +136,7 @@ class Assignment:
         lacking = groups.lacks_drift(self.panel, i, share, *ends, self.rest(own, other))
         return 0.0 if lacking else share
 
-    def _named(self, i: int, other: int, share: float) -> Misfit:
+    def _named(self, i: int, other: int, share: float) -> Stray:
         """A hybrid's label may be that of neither parent."""
         own = int(self.panel.labels[i])
         above, below = groups.towards(self.groups[other], np.array([i]), self.frequencies)[:, 0]
@@ -146,12 +146,10 @@ class Assignment:
             estimate = groups.shift(self.panel, i, self.of(other), self.of(third))
             between = 1 - _WHOLE < estimate.value < _WHOLE and estimate.exceeds(0, self._z)
             if between and self._is_mixed(i, other, third, estimate.value):
-                return Misfit(HYBRID, other, third, estimate.value)
+                return Stray(HYBRID, other, third, estimate.value)
         if share >= _WHOLE:
-            return Misfit(MISLABELLED, own, other, share)
-        return Misfit(
-            HYBRID if self._is_mixed(i, own, other, share) else OUTLIER, own, other, share
-        )
+            return Stray(MISLABELLED, own, other, share)
+        return Stray(HYBRID if self._is_mixed(i, own, other, share) else OUTLIER, own, other, share)
 
     def _is_mixed(self, i: int, first: int, second: int, share: float) -> bool:
         """False if its heterozygosity is clearly under half the excess of a later hybrid's."""
@@ -173,7 +171,7 @@ def _follows(moves: np.ndarray, gaps: np.ndarray, one: int) -> bool:
     return bool(slope**2 > 4 * errors[0, 0] and due > (moves[one] - moves[others].mean()) / 3)
 
 
-def contaminated(likeness: Likeness, assignment: Assignment) -> Iterator[tuple[int, float]]:
+def contaminated(likeness: Likeness, assignment: Memberships) -> Iterator[tuple[int, float]]:
     """Those that are more heterozygous than even a hybrid can be, and how many times the usual.
 
     With one parent from a population of heterozygosity H, and a mismatch m to it, that is 2m - H.

@@ -7,9 +7,9 @@ import numpy as np
 
 from bayesmix._individuals import groups
 from bayesmix._individuals.blocks import ratio, threshold
-from bayesmix._individuals.groups import Frequencies, Group
+from bayesmix._individuals.groups import Group, GroupFrequencies
 from bayesmix._individuals.kinship import Likeness
-from bayesmix._individuals.misfits import Assignment
+from bayesmix._individuals.misfits import Memberships
 from bayesmix._individuals.pca import leading
 
 SUBGROUP = "subgroup"
@@ -34,7 +34,7 @@ class Split(NamedTuple):
     towards: int | None
 
 
-def splits(likeness: Likeness, assignment: Assignment) -> Iterator[Split]:
+def splits(likeness: Likeness, assignment: Memberships) -> Iterator[Split]:
     """Among the individuals that are neither misfits nor repeated."""
     for population, parts, fst in _divided(likeness, assignment.references):
         smaller, larger = (tuple(part.members.tolist()) for part in parts)
@@ -42,7 +42,7 @@ def splits(likeness: Likeness, assignment: Assignment) -> Iterator[Split]:
         yield Split(population, smaller, larger, fst, lean)
 
 
-def strays(likeness: Likeness, assignment: Assignment, references: np.ndarray) -> Iterator[int]:
+def strays(likeness: Likeness, assignment: Memberships, references: np.ndarray) -> Iterator[int]:
     """Members of a group that is just like another population, beside one that is like no other.
 
     Where wrong labels are so many, it would be the right ones that stood out.
@@ -101,7 +101,9 @@ def _halves(mismatch: np.ndarray, members: np.ndarray) -> list[np.ndarray]:
     return sorted(parts, key=lambda part: (len(part), -part[0]))
 
 
-def _lean(assignment: Assignment, own: int, a: Frequencies, b: Frequencies) -> int | None:
+def _lean(
+    assignment: Memberships, own: int, a: GroupFrequencies, b: GroupFrequencies
+) -> int | None:
     """Groups that are sisters have f4(a, b; one, another) = 0, and together make no migration."""
     others = np.flatnonzero(np.arange(len(assignment.groups)) != own)
     apart, seen = a.mean - b.mean, a.seen * b.seen

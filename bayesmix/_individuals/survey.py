@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from bayesmix._individuals.kinship import DUPLICATE, RELATIVE, Likeness, Pair, spare
+from bayesmix._individuals.kinship import DUPLICATE, RELATIVE, KinPair, Likeness, spare
 from bayesmix._individuals.misfits import (
     CONTAMINATED,
     HYBRID,
     MISLABELLED,
-    Assignment,
-    Misfit,
+    Memberships,
+    Stray,
     contaminated,
 )
 from bayesmix._individuals.pca import Components, principal_components
@@ -48,7 +48,7 @@ class Survey:
         self.contaminated = dict(contaminated(self.likeness, self.assignment))
         self.splits = list(splits(self.likeness, self.assignment))
 
-    def is_across(self, pair: Pair) -> bool:
+    def is_across(self, pair: KinPair) -> bool:
         return bool(self.panel.labels[pair.first] != self.panel.labels[pair.second])
 
     @property
@@ -56,14 +56,14 @@ class Survey:
         """Those whose removal leaves no pair within a population."""
         return spare([pair for pair in self.pairs if not self.is_across(pair)], self.likeness.snps)
 
-    def _assigned(self) -> Assignment:
+    def _assigned(self) -> Memberships:
         references = self._unrelated()
-        assignment = Assignment(self.likeness, references)
+        assignment = Memberships(self.likeness, references)
         wrong = list(strays(self.likeness, assignment, references))
         if not assignment.references[wrong].any():
             return assignment
         references[wrong] = False
-        return Assignment(self.likeness, references)
+        return Memberships(self.likeness, references)
 
     def _unrelated(self) -> np.ndarray:
         across = [k for pair in self.pairs if self.is_across(pair) for k in pair[:2]]
@@ -105,7 +105,7 @@ class Survey:
                 )
         return dict(sorted(found.items()))
 
-    def _described(self, misfit: Misfit) -> str:
+    def _described(self, misfit: Stray) -> str:
         first, second = (self.panel.populations[k] for k in (misfit.first, misfit.second))
         if misfit.finding == MISLABELLED:
             return f"belongs with {second}"

@@ -25,7 +25,7 @@ from bayesmix._plots.style import (
 from bayesmix._values.claims import ADMIXED, CLADE, COUNT, MIGRATION
 
 if TYPE_CHECKING:
-    from bayesmix._graph_posterior.result import GraphPosterior
+    from bayesmix._graph_posterior.result import GraphDraws
 
 _SIDE, _LEAST_CELL, _NUMBERED_CELL = 300, 10.5, 16
 _LEAST_NUMBERED = 0.05
@@ -42,10 +42,10 @@ _KINDS = {
 }
 
 
-def draw_migration_map(target: Target, found: "GraphPosterior", order: Sequence[str]) -> Axes:
+def draw_migration_map(target: Target, found: "GraphDraws", order: Sequence[str]) -> Axes:
     n, names = len(order), [printable(name) for name in order]
-    places = [found._populations.index(name) for name in order]
-    flow = found._answers.flow()[np.ix_(places, places)].T
+    places = [found.populations.index(name) for name in order]
+    flow = found.answers.flow()[np.ix_(places, places)].T
     side, margin = max(_SIDE, _LEAST_CELL * n), widest(names) + NAME_SIZE + 8
     note = wrapped(f"{_MAP_NOTE} {NOT_CONVERGED * (not found.converged)}".strip(), NOTE_SIZE, side)
     above = 14 + len(note) * NOTE_SIZE * LINE_HEIGHT
@@ -80,7 +80,7 @@ def draw_migration_map(target: Target, found: "GraphPosterior", order: Sequence[
     return ax
 
 
-def draw_chain_agreement(target: Target, found: "GraphPosterior") -> Axes:
+def draw_chain_agreement(target: Target, found: "GraphDraws") -> Axes:
     verdict = "The chains have converged." if found.converged else NOT_CONVERGED
     note = (
         f"Each mark is one claim. In the grey band the chains agree within {AGREE}; the largest "
@@ -88,7 +88,7 @@ def draw_chain_agreement(target: Target, found: "GraphPosterior") -> Axes:
     )
     ax = chart(target, (250, 250), 34, 10, xlabel="Probability in the first chain", note=note)
     ax.fill_between([0, 1], [-AGREE, 1 - AGREE], [AGREE, 1 + AGREE], color="#ececec", lw=0)
-    marks, claims = {}, sorted(found._answers.by_chain.items(), key=repr)
+    marks, claims = {}, sorted(found.answers.by_chain.items(), key=repr)
     for kind, (name, marker, color) in _KINDS.items():
         if points := [shares for (its, _), shares in claims if its == kind and max(shares) > 0.01]:
             style = {"ms": 4, "mfc": "none", "mec": color, "mew": 0.8, "clip_on": False}

@@ -34,7 +34,7 @@ _NOTE = (
 )
 
 
-class _Layout(NamedTuple):
+class _TreeLayout(NamedTuple):
     """For each branch: its row, its place among the columns, and the levels of forks below it."""
 
     rows: np.ndarray
@@ -42,7 +42,7 @@ class _Layout(NamedTuple):
     heights: np.ndarray
 
     @classmethod
-    def of(cls, tree: SpeciesTree) -> "_Layout":
+    def of(cls, tree: SpeciesTree) -> "_TreeLayout":
         """A fork's row lies between its children's, so the line from it to the grid is clear."""
         rows, columns, heights = np.zeros((3, len(tree.branches)))
         stack, row, column = [(0, False)], 0, 0
@@ -77,7 +77,7 @@ class _Grid(NamedTuple):
 
 def draw_f_branch(target: Target, result: FBranch, marks: Marks | None = None) -> Axes:
     """Each label of ``marks`` gets a number, which is written in its cells and in the key."""
-    tree, layout = result.tree, _Layout.of(result.tree)
+    tree, layout = result.tree, _TreeLayout.of(result.tree)
     marked = {str(label): {*map(result.place, cells)} for label, cells in (marks or {}).items()}
     names, n = [printable(name) for name in tree.populations], len(tree.populations)
     name_room = max(text_width(name, NAME_SIZE) for name in names) + 2 * _GAP
@@ -110,7 +110,7 @@ def _draw_trees(
     sheet: Sheet,
     tree: SpeciesTree,
     names: list[str],
-    layout: _Layout,
+    layout: _TreeLayout,
     grid: _Grid,
     depth: np.ndarray,
 ) -> None:

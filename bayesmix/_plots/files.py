@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import matplotlib as mpl
 from matplotlib.figure import Figure
 
-from bayesmix._fit.result import Fit
+from bayesmix._fit.fitted import FittedGraph
 from bayesmix._plots.drift_tree import draw_drift_tree
 from bayesmix._plots.lettering import missing_letters_ignored
 from bayesmix._plots.scene import scene_of
@@ -19,8 +19,8 @@ from bayesmix._plots.skeleton import Skeleton
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from bayesmix._compare.choice import MigrationChoice
-    from bayesmix._compare.support import Support
+    from bayesmix._compare.choice import CrossValidation
+    from bayesmix._compare.support import Replicates
 
 # For each format, the metadata to leave out so that the same figure gives the same bytes.
 FORMATS: dict[str, dict[str, None]] = {
@@ -51,11 +51,12 @@ def _without_layout_tables() -> Iterator[None]:
     from fontTools.subset import Options
 
     usual = getattr(Options, "_drop_tables_default", [])
-    Options._drop_tables_default = [*usual, "GDEF", "GPOS", "GSUB", "MATH", "kern"]
+    dropped = [*usual, "GDEF", "GPOS", "GSUB", "MATH", "kern"]
+    Options._drop_tables_default = dropped  # noqa: SLF001
     try:
         yield
     finally:
-        Options._drop_tables_default = usual
+        Options._drop_tables_default = usual  # noqa: SLF001
 
 
 def write_figure(folder: Path, name: str, ax: "Axes", kind: str) -> Path:
@@ -74,10 +75,10 @@ def default_style() -> Iterator[None]:
 
 def write_graph_figure(
     folder: Path,
-    fit: Fit,
+    fit: FittedGraph,
     *,
-    support: "Support | None" = None,
-    choice: "MigrationChoice | None" = None,
+    support: "Replicates | None" = None,
+    choice: "CrossValidation | None" = None,
 ) -> None:
     """The few figures of a search, as SVG, into a scratch folder."""
     with default_style():

@@ -9,7 +9,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.colors import Normalize
 
 from bayesmix._checks.residuals import residual_matrix
-from bayesmix._fit.result import Fit
+from bayesmix._fit.fitted import FittedGraph
 from bayesmix._plots.charts import name_grid, widest, write
 from bayesmix._plots.lettering import printable, text_width, wrapped
 from bayesmix._plots.sheet import Proportion, Target, axes_for, size_of
@@ -23,7 +23,7 @@ _NUMBERED_CELL, _MOST_VECTOR_CELLS = 20, 1000
 _CORNERS = np.array([(-0.5, -0.5), (0.5, -0.5), (0.5, 0.5), (-0.5, 0.5)])
 
 
-def draw_residuals(target: Target, fit: Fit, order: Sequence[str], colors: Colors) -> Axes:
+def draw_residuals(target: Target, fit: FittedGraph, order: Sequence[str], colors: Colors) -> Axes:
     matrix, calibrated = residual_matrix(fit)
     n, names = len(order), [printable(name) for name in order]
     places = np.array([fit.data.populations.index(name) for name in order])

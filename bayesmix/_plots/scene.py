@@ -6,16 +6,16 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from bayesmix._fit.result import NEGLIGIBLE_WEIGHT, Fit
+from bayesmix._fit.fitted import NEGLIGIBLE_WEIGHT, FittedGraph
 from bayesmix._plots.style import decimals, percent, probability
 from bayesmix._support.errors import InputError
 from bayesmix._values.claims import SURE
 from bayesmix._values.graph import Graph
 
 if TYPE_CHECKING:
-    from bayesmix._compare.support import Support
-    from bayesmix._graph_posterior.result import GraphPosterior
-    from bayesmix._posterior.result import Posterior
+    from bayesmix._compare.support import Replicates
+    from bayesmix._graph_posterior.result import GraphDraws
+    from bayesmix._posterior.result import FitDraws
 
 NOT_DETERMINED = "not determined"
 NOT_CONVERGED = "The chains have NOT converged, so these probabilities cannot be trusted."
@@ -140,28 +140,30 @@ def summary_tag(number: int, row: dict[str, Any]) -> str:
 
 
 def scene_of(
-    result: Graph | Fit, posterior: "Posterior | None" = None, support: "Support | None" = None
+    result: Graph | FittedGraph,
+    posterior: "FitDraws | None" = None,
+    support: "Replicates | None" = None,
 ) -> Scene:
     if isinstance(result, Graph):
         scene = Scene(result, tuple(Weight(migration.weight) for migration in result.migrations))
     else:
         rows = posterior.migrations.to_dict("records") if posterior else _fitted_rows(result)
-        error = float(result.data._moments.standard_errors.mean())
+        error = float(result.data.moments.standard_errors.mean())
         weights = tuple(map(Weight.of_row, rows))
         scene = Scene(result.graph, weights, _undetermined(result, posterior), error)
-    if posterior and posterior._settings["likelihood"] == "composite":
+    if posterior and posterior.settings["likelihood"] == "composite":
         scene = replace(scene, uncalibrated=True)
     return scene if support is None else _supported(scene, support)
 
 
-def summary_scene(found: "GraphPosterior") -> Scene:
+def summary_scene(found: "GraphDraws") -> Scene:
     """The summary graph, in which each arrow stands for its event."""
-    graph, events = found.fit.graph, {row["label"]: row for row in found._event_rows}
-    clades, migrations = found._answers.of_graph(graph)
+    graph, events = found.fit.graph, {row["label"]: row for row in found.event_rows}
+    clades, migrations = found.answers.of_graph(graph)
     support = {row["populations"]: row["probability"] for row in clades}
     scene = replace(scene_of(found.fit), clade_support=support, converged=found.converged)
 
-    recipients = found._answers.central_recipients()
+    recipients = found.answers.central_recipients()
 
     def weight(row: dict[str, Any], fitted: Weight) -> Weight:
         event = events.get(row["event"], row)
@@ -202,23 +204,23 @@ def _shades(event: dict[str, Any], graph: Graph) -> Iterator[Shade]:
                     yield Shade(event["label"], group, end == "target", chance)
 
 
-def _fitted_rows(fit: Fit) -> Iterator[dict[str, Any]]:
-    identified = fit._identified[len(fit._design.drift) :]
-    columns = fit._design.weight, fit._jackknife.weight_se, identified, fit._by_bounds
+def _fitted_rows(fit: FittedGraph) -> Iterator[dict[str, Any]]:
+    identified = fit.identified[len(fit.design.drift) :]
+    columns = fit.design.weight, fit.jackknife.weight_se, identified, fit.by_bounds
     for row in zip(*columns, strict=True):
         yield dict(zip(("weight_ml", "jackknife_se", "identified", "by_bounds"), row, strict=True))
 
 
-def _undetermined(fit: Fit, posterior: "Posterior | None") -> frozenset[str]:
-    design = fit._design
-    identified = posterior.drifts["identified"].to_numpy() if posterior else fit._identified
+def _undetermined(fit: FittedGraph, posterior: "FitDraws | None") -> frozenset[str]:
+    design = fit.design
+    identified = posterior.drifts["identified"].to_numpy() if posterior else fit.identified
     nodes = set(design.branches[~identified[: len(design.drift)]])
-    if nodes.intersection(design._root_children):
-        nodes.update(v for v in design._root_children if v not in design.admixed)
+    if nodes.intersection(design.root_children):
+        nodes.update(v for v in design.root_children if v not in design.admixed)
     return frozenset(design.names[node] for node in nodes)
 
 
-def _supported(scene: Scene, support: "Support") -> Scene:
+def _supported(scene: Scene, support: "Replicates") -> Scene:
     def shape(graph: Graph) -> tuple[Any, ...]:
         return graph.populations, graph.clades, [migration[:2] for migration in graph.migrations]
 
@@ -227,8 +229,8 @@ def _supported(scene: Scene, support: "Support") -> Scene:
             "These support values belong to another graph. Draw the best graph of the search that "
             "was given to bootstrap."
         )
-    shares = (row["support"] for row in support._migration_rows)
+    shares = (row["support"] for row in support.migration_rows)
     weights = tuple(replace(w, support=s) for w, s in zip(scene.weights, shares, strict=True))
     return replace(
-        scene, weights=weights, clade_support=support._clade_support, replicates=support.replicates
+        scene, weights=weights, clade_support=support.clade_support, replicates=support.replicates
     )

@@ -13,8 +13,8 @@ from bayesmix._plots.sheet import Target
 from bayesmix._plots.style import BLUE, FAINT, INK, MUTED, NAME_SIZE, VERMILION
 
 if TYPE_CHECKING:
-    from bayesmix._compare.choice import MigrationChoice
-    from bayesmix._compare.comparison import Comparison
+    from bayesmix._compare.choice import CrossValidation
+    from bayesmix._compare.comparison import Ranking
     from bayesmix._compare.scores import TieRule
 
 Rows = Sequence[dict[str, Any]]
@@ -24,35 +24,35 @@ _SCORE = "Held-out score, relative to the best"
 _WIDE = 20
 
 
-def draw_comparison(target: Target, comparison: "Comparison") -> Axes:
-    rows = comparison._rows
+def draw_comparison(target: Target, comparison: "Ranking") -> Axes:
+    rows = comparison.rows
     names = [printable(row["name"]) for row in rows]
     values = [
         f"m = {row['n_migrations']}, model weight {row['weight']:.2f}{'*' * bool(row['note'])}"
         for row in rows
     ]
-    notes = [_bars(comparison._tie_rule)]
+    notes = [_bars(comparison.tie_rule)]
     if any(row["searched"] for row in rows):
         notes.append("The scores favour graphs that were found on these data.")
     if any(row["note"] for row in rows):
         notes.append("* One model with another graph here; they share its weight.")
     size, note = (300, max(22 * len(rows), 60)), " ".join(notes)
     ax = chart(target, size, widest(names), widest(values), xlabel=_SCORE, note=note)
-    entries = _draw_differences(ax, rows, comparison._tie_rule, np.arange(len(rows)), "x")
+    entries = _draw_differences(ax, rows, comparison.tie_rule, np.arange(len(rows)), "x")
     name_rows(ax, names, values)
     legend(ax, entries)
     return ax
 
 
-def draw_choice(target: Target, choice: "MigrationChoice") -> Axes:
-    rows = choice._rows
-    note = f"{_bars(choice._tie_rule)} The smallest tied m is chosen."
+def draw_choice(target: Target, choice: "CrossValidation") -> Axes:
+    rows = choice.rows
+    note = f"{_bars(choice.tie_rule)} The smallest tied m is chosen."
     ax = chart(target, (340, 200), 52, 10, xlabel="Number of migrations, m", note=note)
     ax.set_ylabel(_SCORE, fontsize=NAME_SIZE, color=INK)
     counts = np.array([row["migrations"] for row in rows])
     scores = np.array([-row["difference"] for row in rows])
     ax.plot(counts, scores, color=FAINT, lw=1, zorder=1)
-    entries = _draw_differences(ax, rows, choice._tie_rule, counts, "y")
+    entries = _draw_differences(ax, rows, choice.tie_rule, counts, "y")
     ring: dict[str, Any] = {"ms": 12, "mfc": "none", "mec": VERMILION, "mew": 1.3}
     (chosen,) = ax.plot(choice.migrations, scores[counts == choice.migrations], "o", **ring)
     ax.set(xlim=(counts[0] - 0.5, counts[-1] + 0.5), xticks=counts[:: 1 + len(counts) // 16])

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 
 from bayesmix._support.errors import InputError, require_populations
-from bayesmix._values.graph import Edge, Graph
+from bayesmix._values.graph import Edge, Graph, structure
 from bayesmix._values.labels import fresh_names
 
 # A fork is turned over only if the arrows' squared lengths, in rows, then fall by this much.
@@ -27,11 +27,13 @@ class Skeleton:
 
     def __init__(self, graph: Graph, order: Iterable[str] | None = None) -> None:
         self.graph = graph
-        self.branches = {node: graph._into[node][0] for node in graph._nodes[1:]}
+        self.branches = {
+            node: structure(graph).into[node][0] for node in structure(graph).nodes[1:]
+        }
         self.arrows: list[tuple[str, str]] = []
-        fresh = fresh_names(graph._nodes)
+        fresh = fresh_names(structure(graph).nodes)
         for migration in graph.migrations:
-            source, drift = migration.parent, graph._into[migration.child][1].drift
+            source, drift = migration.parent, structure(graph).into[migration.child][1].drift
             if drift:
                 source = next(fresh)
                 self.branches[source] = Edge(migration.parent, source, drift)
@@ -44,7 +46,7 @@ class Skeleton:
             self._follow(self.completed(order))
 
     def below(self, node: str) -> tuple[str, ...]:
-        return self.graph._below.get(node, ())
+        return structure(self.graph).below.get(node, ())
 
     @property
     def tips(self) -> list[str]:

@@ -3,53 +3,55 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from bayesmix._compare.support import Support
-from bayesmix._fit.result import Fit
+from bayesmix._compare.support import Replicates
+from bayesmix._fit.fitted import FittedGraph
 from bayesmix._plots.scene import Scene, scene_of, summary_scene
 from bayesmix._plots.skeleton import Skeleton
 from bayesmix._plots.style import Colors, checked_colors
-from bayesmix._search.result import Search
+from bayesmix._search.found import FoundGraphs
 from bayesmix._support.errors import InputError
+from bayesmix._support.views import View, unwrap
 from bayesmix._values.graph import Graph
 
 if TYPE_CHECKING:
-    from bayesmix._graph_posterior.result import GraphPosterior
-    from bayesmix._posterior.result import Posterior
+    from bayesmix._graph_posterior.result import GraphDraws
+    from bayesmix._posterior.result import FitDraws
 
 
 class Subject(NamedTuple):
     graph: Graph
-    fit: Fit | None
-    posterior: "Posterior | None"
-    support: Support | None
-    over_graphs: "GraphPosterior | None" = None
+    fit: FittedGraph | None
+    posterior: "FitDraws | None"
+    support: Replicates | None
+    over_graphs: "GraphDraws | None" = None
 
     @classmethod
-    def of(cls, result: Any, support: Support | None = None) -> "Subject":
+    def of(cls, result: Any, support: Any = None) -> "Subject":
         """From a Graph, Support, Fit, Search, Posterior, GraphPosterior or Analysis."""
-        if support is not None and not isinstance(support, Support):
+        value, replicates = unwrap(result), unwrap(support)
+        if support is not None and not isinstance(replicates, Replicates):
             raise TypeError(f"support must come from bootstrap, not be a {type(support).__name__}.")
-        if isinstance(result, Graph):
-            return cls(result, None, None, support)
-        if isinstance(result, Support):
-            return cls(result.graph, None, None, result)
-        fit = result.best if isinstance(result, Search) else getattr(result, "fit", result)
-        if not isinstance(fit, Fit):
+        if isinstance(value, Graph):
+            return cls(value, None, None, replicates)
+        if isinstance(value, Replicates):
+            return cls(value.graph, None, None, value)
+        fit = value.best if isinstance(value, FoundGraphs) else getattr(value, "fit", value)
+        if not isinstance(fit, FittedGraph):
             raise TypeError(
                 "This figure takes an Analysis, a Posterior, a Search or a Fit, not "
                 f"{type(result).__name__}."
             )
-        if hasattr(result, "_answers"):
-            return cls(fit.graph, fit, None, None, result)
-        posterior = result if hasattr(result, "_weight") else getattr(result, "posterior", None)
-        return cls(fit.graph, fit, posterior, support or getattr(result, "support", None))
+        if hasattr(value, "answers"):
+            return cls(fit.graph, fit, None, None, value)
+        posterior = value if hasattr(value, "weight") else getattr(value, "posterior", None)
+        return cls(fit.graph, fit, posterior, replicates or getattr(value, "support", None))
 
     def scene(self) -> Scene:
         if self.over_graphs is not None:
             return summary_scene(self.over_graphs)
         return scene_of(self.fit or self.graph, self.posterior, self.support)
 
-    def fitted(self) -> Fit:
+    def fitted(self) -> FittedGraph:
         if self.fit is None:
             raise TypeError("This figure needs data. Give it `bayesmix.fit(data, graph)`.")
         return self.fit
@@ -60,14 +62,14 @@ class Subject(NamedTuple):
         return Skeleton(self.graph, order), checked_colors(colors, self.graph.populations)
 
 
-def part_of(result: Any, kind: type, attribute: str, remedy: str) -> Any:
-    """The result itself, or that part of an Analysis."""
+def part_of(result: Any, kind: type[View], attribute: str, remedy: str) -> Any:
+    """The value behind a view of this kind, or behind that part of an Analysis."""
     if isinstance(result, kind):
-        return result
+        return unwrap(result)
     if not hasattr(result, attribute):
         raise TypeError(
             f"This figure takes a {kind.__name__} or an Analysis, not {type(result).__name__}."
         )
     if getattr(result, attribute) is None:
         raise InputError(f"This analysis has no {attribute} to draw. {remedy}")
-    return getattr(result, attribute)
+    return unwrap(getattr(result, attribute))

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from bayesmix._fit.result import Fit
+from bayesmix._fit.fitted import FittedGraph
 from bayesmix._plots.charts import chart, legend, name_rows, widest
 from bayesmix._plots.lettering import printable
 from bayesmix._plots.scene import UNCALIBRATED, Scene, Weight, tag
@@ -14,10 +14,11 @@ from bayesmix._plots.sheet import Target
 from bayesmix._plots.style import BLUE, FAINT, GREEN, INK, MUTED, VERMILION, Color
 from bayesmix._values.graph import Migration
 from bayesmix._values.labels import group_label
+from bayesmix._values.priors import distribution
 
 if TYPE_CHECKING:
-    from bayesmix._compare.support import Support
-    from bayesmix._posterior.result import Posterior
+    from bayesmix._compare.support import Replicates
+    from bayesmix._posterior.result import FitDraws
 
 _Z_95 = 1.96
 _BINS = 1000
@@ -31,7 +32,11 @@ Entries = dict[str, Any]
 
 
 def draw_weights(
-    target: Target, fit: Fit, scene: Scene, posterior: "Posterior | None", support: "Support | None"
+    target: Target,
+    fit: FittedGraph,
+    scene: Scene,
+    posterior: "FitDraws | None",
+    support: "Replicates | None",
 ) -> Axes:
     names = [_name(k, migration) for k, migration in enumerate(fit.graph.migrations)]
     values = ["\n".join([weight.estimate, *weight.remarks]) for weight in scene.weights]
@@ -45,7 +50,7 @@ def draw_weights(
     for row, weight in enumerate(scene.weights):
         if posterior is not None:
             entries |= _draw_densities(ax, row, weight, posterior)
-            ends.append(np.quantile(posterior._weight[:, row], 0.999))
+            ends.append(np.quantile(posterior.weight[:, row], 0.999))
         if weight.determined:
             intervals = _intervals(row, weight, fit, support)
             first = 0.07 + _STEP if posterior else -0.25 * (len(intervals) - 1) / 2
@@ -73,18 +78,18 @@ def _name(number: int, migration: Migration) -> str:
 
 
 def _intervals(
-    row: int, weight: Weight, fit: Fit, support: "Support | None"
+    row: int, weight: Weight, fit: FittedGraph, support: "Replicates | None"
 ) -> dict[str, tuple[Color, str, list[float]]]:
     """By label: colour, marker, and the lower end, point and upper end; NaN where there is none."""
-    intervals, jackknife = {}, fit._jackknife
+    intervals, jackknife = {}, fit.jackknife
     if weight.interval and weight.value is not None:
         points = [weight.interval[0], weight.value, weight.interval[1]]
         intervals["posterior mean, 95% interval"] = (BLUE, "o", points)
-    estimate, reach = fit._design.weight[row], _Z_95 * jackknife.weight_se[row]
+    estimate, reach = fit.design.weight[row], _Z_95 * jackknife.weight_se[row]
     label = "ML estimate" + " ± 1.96 jackknife s.e." * bool(np.isfinite(reach))
     intervals[label] = (VERMILION, "D", [estimate - reach, estimate, estimate + reach])
     if support is not None:
-        found = support._migration_rows[row]
+        found = support.migration_rows[row]
         points = [found["bootstrap_lower"], np.nan, found["bootstrap_upper"]]
         intervals["bootstrap 95% interval (with search)"] = (GREEN, "|", points)
     return intervals
@@ -98,17 +103,17 @@ def _draw_interval(ax: Axes, y: float, color: Color, marker: str, points: Sequen
     return ax.plot(marked, [y] * len(marked), **style)[0]
 
 
-def _draw_densities(ax: Axes, row: int, weight: Weight, posterior: "Posterior") -> Entries:
+def _draw_densities(ax: Axes, row: int, weight: Weight, posterior: "FitDraws") -> Entries:
     """The prior has the posterior's scale, so both have the same area."""
-    density, base = _density(posterior._weight[:, row]), row + 0.07
+    density, base = _density(posterior.weight[:, row]), row + 0.07
     unit = _PEAK / density.max()
     color, label = (BLUE, "posterior") if weight.determined else (MUTED, "posterior, undetermined")
     fill: dict[str, Any] = {"fc": (color, 0.3), "ec": color, "lw": 0.6}
     ax.axhline(base, color=FAINT, lw=0.5, zorder=1)
     shown = density > 1e-3 * density.max()
     entries: Entries = {label: ax.fill_between(_GRID, base, base - unit * density, shown, **fill)}
-    if (prior := posterior._weight_priors[row]) is not None:
-        height = unit * prior._density(_GRID)
+    if (prior := posterior.weight_priors[row]) is not None:
+        height = unit * distribution(prior).pdf(_GRID)
         height[height > 1.1 * _PEAK] = np.nan
         entries["prior"] = ax.plot(_GRID, base - height, color=INK, lw=0.8, ls=(0, (3, 2)))[0]
     return entries

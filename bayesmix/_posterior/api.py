@@ -2,19 +2,20 @@
 
 from typing import TYPE_CHECKING, Any
 
-from bayesmix._fit.result import Fit
+from bayesmix._fit.fitted import Fit, FittedGraph
 from bayesmix._posterior.cautions import likelihood_warnings
 from bayesmix._posterior.draws import values_of
 from bayesmix._posterior.imported import prior_intervals, require_fit
 from bayesmix._posterior.libraries import load_nutpie, load_pymc
-from bayesmix._posterior.likelihood import Likelihood
+from bayesmix._posterior.likelihood import FitLikelihood
 from bayesmix._posterior.predictive import prior_groups
-from bayesmix._posterior.result import Posterior
+from bayesmix._posterior.result import FitDraws, Posterior
 from bayesmix._posterior.settings import USUAL_DRAWS, Priors, Sampling
 from bayesmix._support.errors import InputError, warn
 from bayesmix._support.progress import showing_progress, stage
 from bayesmix._support.seeds import resolve_seed
 from bayesmix._support.tasks import worker_count
+from bayesmix._support.views import unwrap, wrap
 from bayesmix._values.priors import Prior
 
 if TYPE_CHECKING:
@@ -78,11 +79,11 @@ def sample(
         raise InputError("A model has its own likelihood and priors. Give these to build_model.")
     with showing_progress(progress):
         if model is None:
-            posterior = sample_posterior(fit, sampling, resolve_seed(seed), jobs)
+            posterior = sample_posterior(unwrap(fit), sampling, resolve_seed(seed), jobs)
         else:
-            posterior = _sample_model(fit, model, sampling, resolve_seed(seed), jobs)
+            posterior = _sample_model(unwrap(fit), model, sampling, resolve_seed(seed), jobs)
     warn(posterior.warnings)
-    return posterior
+    return wrap(posterior)
 
 
 def build_model(
@@ -116,8 +117,8 @@ def build_model(
     for name, prior in (("weight", weight_prior), ("drift", drift_prior)):
         if prior is not None and name in getattr(model, "named_vars", ()):
             raise InputError(f"The model already has its '{name}', so leave out {name}_prior.")
-    warn(likelihood_warnings(fit, likelihood))
-    return model_of(Likelihood.of(fit, likelihood), priors, model)
+    warn(likelihood_warnings(unwrap(fit), likelihood))
+    return model_of(FitLikelihood.of(unwrap(fit), likelihood), priors, model)
 
 
 def prior_predictive(
@@ -143,12 +144,14 @@ def prior_predictive(
 
     from bayesmix._posterior.versions import to_arviz
 
-    return to_arviz(prior_groups(fit, priors, int(draws), seed), {"seed": str(seed)})
+    return to_arviz(prior_groups(unwrap(fit), priors, int(draws), seed), {"seed": str(seed)})
 
 
-def sample_posterior(fit: Fit, sampling: Sampling, seed: int, jobs: int | None = None) -> Posterior:
+def sample_posterior(
+    fit: FittedGraph, sampling: Sampling, seed: int, jobs: int | None = None
+) -> FitDraws:
     """`sample`, issuing no warning. A prior for an edge that the graph lacks is left unused."""
-    cores, likelihood = worker_count(jobs), Likelihood.of(fit, sampling.likelihood)
+    cores, likelihood = worker_count(jobs), FitLikelihood.of(fit, sampling.likelihood)
     priors, notes = sampling.priors(fit)
     with stage("Sampling the posterior (the first time, this includes compiling)"):
         from bayesmix._posterior import sampler
@@ -164,10 +167,10 @@ def sample_posterior(fit: Fit, sampling: Sampling, seed: int, jobs: int | None =
 
             draw = model_sampler(fit, model_of(likelihood, priors, None))
             groups, diagnostics = sampler.until_converged(draw, fit, sampling, seed, cores)
-        values = values_of(fit._design, groups["posterior"])
+        values = values_of(fit.design, groups["posterior"])
         groups |= sampler.log_densities(likelihood, priors, values)
     settings = sampling.summary() | {"likelihood": likelihood.name, "draws": values.shape[1]}
-    return Posterior(fit, seed, groups, diagnostics, settings, priors, notes)
+    return FitDraws(fit, seed, groups, diagnostics, settings, priors, notes)
 
 
 def _slow_way_warning(error: Exception) -> str:
@@ -180,8 +183,8 @@ def _slow_way_warning(error: Exception) -> str:
 
 
 def _sample_model(
-    fit: Fit, model: "pm.Model", sampling: Sampling, seed: int, jobs: int | None
-) -> Posterior:
+    fit: FittedGraph, model: "pm.Model", sampling: Sampling, seed: int, jobs: int | None
+) -> FitDraws:
     load_pymc()
     from bayesmix._posterior.model import likelihood_name, model_densities, model_sampler
     from bayesmix._posterior.sampler import until_converged
@@ -197,13 +200,13 @@ def _sample_model(
         "priors": "those of the user's model",
         "draws": groups["posterior"].sizes["draw"],
     }
-    return Posterior(fit, seed, groups, diagnostics, settings, prior_intervals(fit, groups))
+    return FitDraws(fit, seed, groups, diagnostics, settings, prior_intervals(fit, groups))
 
 
 def _checked_priors(fit: Fit, sampling: Sampling) -> tuple[Prior, ...]:
     require_fit(fit)
     sampling.check(fit.data.populations)
-    priors, unused = sampling.priors(fit)
+    priors, unused = sampling.priors(unwrap(fit))
     if unused:
         raise InputError(unused[0])
     return priors

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesmix._posterior.likelihood import Likelihood
-from bayesmix._values.priors import Prior
+from bayesmix._posterior.likelihood import FitLikelihood
+from bayesmix._values.priors import Prior, bounds, distribution
 
 _SWEEPS = 25
 _DAMPING = 0.5
@@ -34,19 +34,19 @@ def by_prior(priors: Sequence[Prior]) -> dict[Prior, np.ndarray]:
 
 def quantiles(priors: Sequence[Prior], levels: Sequence[float]) -> np.ndarray:
     """(levels, priors)."""
-    known = {prior: prior._distribution().ppf(levels) for prior in set(priors)}
+    known = {prior: distribution(prior).ppf(levels) for prior in set(priors)}
     return np.array([known[prior] for prior in priors]).T
 
 
-def approximate(likelihood: Likelihood, priors: Sequence[Prior], around: np.ndarray) -> Gaussian:
+def approximate(likelihood: FitLikelihood, priors: Sequence[Prior], around: np.ndarray) -> Gaussian:
     """Expectation propagation (Minka 2001) on the likelihood linearised at ``around``.
 
     Each prior with its bounds is replaced by the Gaussian factor that has the same effect on that
     parameter's mean and variance. Curvature alone would miss that a drift is held at zero.
     """
     gradient, curvature = likelihood.quadratic(around)
-    groups = [(prior._distribution(), places) for prior, places in by_prior(priors).items()]
-    lower, upper = np.array([prior._support for prior in priors]).T - around
+    groups = [(distribution(prior), places) for prior, places in by_prior(priors).items()]
+    lower, upper = np.array([bounds(prior) for prior in priors]).T - around
     low, middle, high = quantiles(priors, [0.16, 0.5, 0.84])
     precision = 4 / np.maximum(high - low, 1e-9) ** 2
     least, pull = precision / 100, precision * (middle - around)
@@ -58,8 +58,8 @@ def approximate(likelihood: Likelihood, priors: Sequence[Prior], around: np.ndar
         first = np.maximum(centre - _REACH * whole.sd, lower)
         x = first + _GRID[:, None] * (np.minimum(centre + _REACH * whole.sd, upper) - first)
         log_mass = (rest_pull - rest_precision * x / 2) * x
-        for distribution, places in groups:
-            log_mass[:, places] += distribution.logpdf((around + x)[:, places]).clip(-1e30, 1e30)
+        for density, places in groups:
+            log_mass[:, places] += density.logpdf((around + x)[:, places]).clip(-1e30, 1e30)
         mass = np.exp(log_mass - log_mass.max(0))
         mean = np.average(x, 0, mass)
         variance = np.average((x - mean) ** 2, 0, mass) + (x[1] - x[0]) ** 2 / 12

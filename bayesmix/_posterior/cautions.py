@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bayesmix._fit.result import Fit
+from bayesmix._fit.fitted import FittedGraph
 from bayesmix._support.errors import quoted
 
 if TYPE_CHECKING:
@@ -16,8 +16,8 @@ WIDEST_INTERVAL = 0.5
 _DISTANT_ERRORS = 3
 
 
-def likelihood_warnings(fit: Fit, likelihood: str | None) -> Iterator[str]:
-    if fit.data._moments.blocks is None:
+def likelihood_warnings(fit: FittedGraph, likelihood: str | None) -> Iterator[str]:
+    if fit.data.moments.blocks is None:
         yield (
             "These data have no genomic blocks, so the posterior uses the plain composite "
             "likelihood. Its intervals are not calibrated and can be several times too narrow. "
@@ -30,9 +30,9 @@ def likelihood_warnings(fit: Fit, likelihood: str | None) -> Iterator[str]:
         )
 
 
-def weight_warnings(fit: Fit, table: "pd.DataFrame") -> Iterator[str]:
+def weight_warnings(fit: FittedGraph, table: "pd.DataFrame") -> Iterator[str]:
     """From `Posterior.migrations`. What the fit already warns of is not repeated."""
-    determined = fit._identified[len(fit._design.drift) :]
+    determined = fit.identified[len(fit.design.drift) :]
     error = np.fmax(table["sd"], table["jackknife_se"])
     distant = np.abs(table["mean"] - table["weight_ml"]) > _DISTANT_ERRORS * error
     flagged = {

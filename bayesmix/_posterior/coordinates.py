@@ -15,10 +15,10 @@ import numpy as np
 
 from bayesmix._posterior.approximation import Gaussian
 from bayesmix._posterior.kernel import evaluate
-from bayesmix._posterior.likelihood import Likelihood
+from bayesmix._posterior.likelihood import FitLikelihood
 from bayesmix._posterior.packing import integers, matrix, pack, vector
 from bayesmix._support.compiling import callback, inner, inner_with_arrays
-from bayesmix._values.priors import Prior
+from bayesmix._values.priors import Prior, bounds, named_arguments
 
 _SEQUENCE, _STEPS, _REGRESSION, _PRIORS, _OBSERVED, _LIKELIHOOD = np.arange(6)
 # Beyond this many sd from a bound, the softplus is a straight line to the last digit.
@@ -26,15 +26,15 @@ _STRAIGHT = 37.0
 
 
 def packed_posterior(
-    likelihood: Likelihood, priors: Sequence[Prior], guide: Gaussian
+    likelihood: FitLikelihood, priors: Sequence[Prior], guide: Gaussian
 ) -> np.ndarray:
-    bounds = np.array([prior._support for prior in priors])
-    sequence, factor = _bounded_first(guide, bounds)
+    ends = np.array([bounds(prior) for prior in priors])
+    sequence, factor = _bounded_first(guide, ends)
     sd = factor.diagonal()
     regression = np.tril(-np.linalg.inv(factor / sd), -1)
-    steps = np.column_stack([guide.mean[sequence], sd, bounds[sequence]])
+    steps = np.column_stack([guide.mean[sequence], sd, ends[sequence]])
     terms = np.array([_prior_terms(prior) for prior in priors])
-    observed = likelihood.fit.data._moments.covariance
+    observed = likelihood.fit.data.moments.covariance
     return pack([sequence, steps, regression, terms, observed, likelihood.packed])
 
 
@@ -56,7 +56,7 @@ def _bounded_first(guide: Gaussian, bounds: np.ndarray) -> tuple[np.ndarray, np.
 
 def _prior_terms(prior: Prior) -> tuple[float, ...]:
     """a to h in ln p = a ln x + b ln(1 - x) - c (x - d)² - e ln(1 + f x²) - g (ln x)² - h x."""
-    terms, given = dict.fromkeys("abcdefgh", 0.0), prior._named
+    terms, given = dict.fromkeys("abcdefgh", 0.0), named_arguments(prior)
     mu, variance = given.get("mu", 0.0), given.get("sigma", 1.0) ** 2
     match prior.name:
         case "Beta":

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayesmix._fit.design import Design
-from bayesmix._fit.result import Fit
+from bayesmix._fit.fitted import FittedGraph
 from bayesmix._support.errors import InputError, quoted
 from bayesmix._support.files import StrPath, replacing
 
@@ -48,8 +48,8 @@ def parameters(design: Design, values: np.ndarray) -> "xr.Dataset":
     )
 
 
-def observed(fit: Fit) -> "xr.Dataset":
-    return labelled(fit._design, covariance=(PAIR, fit.data._moments.covariance.copy()))
+def observed(fit: FittedGraph) -> "xr.Dataset":
+    return labelled(fit.design, covariance=(PAIR, fit.data.moments.covariance.copy()))
 
 
 def values_of(design: Design, posterior: "xr.Dataset") -> np.ndarray:

@@ -17,7 +17,7 @@ from functools import cached_property
 import numpy as np
 
 from bayesmix._fit.calibration import projected_covariance
-from bayesmix._fit.result import Fit
+from bayesmix._fit.fitted import FittedGraph
 from bayesmix._fit.workspace import precision_matrix
 from bayesmix._posterior import kernel
 from bayesmix._posterior.packing import pack
@@ -32,16 +32,16 @@ _CHANCE = 0.05
 
 
 @dataclass(frozen=True, eq=False)
-class Likelihood:
+class FitLikelihood:
     """Parameters come as one vector: the drifts and then the weights, in the design's order."""
 
-    fit: Fit
+    fit: FittedGraph
     calibrated: bool
 
     @classmethod
-    def of(cls, fit: Fit, name: str) -> "Likelihood":
+    def of(cls, fit: FittedGraph, name: str) -> "FitLikelihood":
         """Without blocks there is only the composite likelihood."""
-        return cls(fit, name == "calibrated" and fit.data._moments.blocks is not None)
+        return cls(fit, name == "calibrated" and fit.data.moments.blocks is not None)
 
     @property
     def name(self) -> str:
@@ -50,25 +50,25 @@ class Likelihood:
     @cached_property
     def centre(self) -> np.ndarray:
         """The maximum-likelihood values, moved off the bounds."""
-        return self.inside(self.fit._design.drift, self.fit._design.weight)
+        return self.inside(self.fit.design.drift, self.fit.design.weight)
 
     def inside(self, drift: np.ndarray, weight: np.ndarray) -> np.ndarray:
-        least = _INSIDE * self.fit.data._moments.errors.mean()
+        least = _INSIDE * self.fit.data.moments.errors.mean()
         return np.r_[np.maximum(drift, least), weight.clip(_INSIDE, 1 - _INSIDE)]
 
     def split(self, values: np.ndarray) -> list[np.ndarray]:
         """The drifts and the weights along the last axis."""
-        return np.split(values, [len(self.fit._design.drift)], axis=-1)
+        return np.split(values, [len(self.fit.design.drift)], axis=-1)
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
         """ln L, up to a constant, for each row of values."""
-        observed, slope = np.array(self.fit.data._moments.covariance), np.empty(values.shape[1])
+        observed, slope = np.array(self.fit.data.moments.covariance), np.empty(values.shape[1])
         rows = np.array(values, float, order="C")
         return np.array([kernel.log_likelihood(x, observed, self.packed, slope) for x in rows])
 
     def quadratic(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The gradient and the Gauss-Newton curvature of ln L."""
-        design, moments = self.fit._design, self.fit.data._moments
+        design, moments = self.fit.design, self.fit.data.moments
         slopes = moments.standardise(design.slopes(*self.split(values)))
         basis, _, variances = self._correction
         inside = slopes @ basis.T
@@ -79,7 +79,7 @@ class Likelihood:
     @cached_property
     def packed(self) -> np.ndarray:
         """Everything that `kernel.log_likelihood` needs, in the order of its slots."""
-        design, moments = self.fit._design, self.fit.data._moments
+        design, moments = self.fit.design, self.fit.data.moments
         weight = np.zeros(len(design.names))
         weight[design.admixed] = self.split(self.centre)[1]
         graph = (design.parents, design.order, np.r_[design.branches, design.admixed])
@@ -89,7 +89,7 @@ class Likelihood:
     @cached_property
     def _probes(self) -> tuple[np.ndarray, np.ndarray]:
         """The node v and the vector p of each slope at the centre."""
-        design = self.fit._design
+        design = self.fit.design
         drift, weight = self.split(self.centre)
         shares, a = design.shares(weight), design.ancestry(weight)[design.branches]
         # An admixed node has one line of descent, so its a_v is a multiple of the next branch's.
@@ -100,11 +100,11 @@ class Likelihood:
     @cached_property
     def _correction(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Q' along the eigenvectors of S, the same in terms of the probes, and the eigenvalues."""
-        moments, (nodes, probes) = self.fit.data._moments, self._probes
+        moments, (nodes, probes) = self.fit.data.moments, self._probes
         if not self.calibrated:
             return np.empty((0, len(moments.errors))), np.empty((0, len(nodes))), np.empty(0)
         half = (
-            self.fit._design.ancestry(self.split(self.centre)[1])[nodes, :, None] * probes[:, None]
+            self.fit.design.ancestry(self.split(self.centre)[1])[nodes, :, None] * probes[:, None]
         )
         slopes = moments.standardise(half + half.transpose(0, 2, 1)) / 2
         norms = np.linalg.norm(slopes, axis=1)
@@ -126,7 +126,7 @@ class Likelihood:
         from scipy.linalg import null_space
         from scipy.special import chdtri
 
-        design, moments = self.fit._design, self.fit.data._moments
+        design, moments = self.fit.design, self.fit.data.moments
         basis, _, variances = self._correction
         free = np.r_[design.drift > 0, (design.weight > 0) & (design.weight < 1)]
         if not self.calibrated or free.all():
@@ -134,7 +134,7 @@ class Likelihood:
         slopes = moments.standardise(design.slopes(design.drift, design.weight))[free] @ basis.T
         norms = np.linalg.norm(slopes, axis=1, keepdims=True) + np.finfo(float).tiny
         held = null_space(slopes / norms, rcond=_INSIDE**2)
-        left = held.T @ basis @ moments.standardise(moments.covariance - self.fit._expected)
+        left = held.T @ basis @ moments.standardise(moments.covariance - self.fit.expected)
         statistic = left @ np.linalg.solve((held.T * variances) @ held, left)
         by_chance = chdtri(max(len(left), 1), _CHANCE)
         return held @ left * (1 - by_chance / max(statistic, by_chance))

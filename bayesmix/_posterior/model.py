@@ -12,30 +12,32 @@ import nutpie
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayesmix._fit.result import Fit
+from bayesmix._fit.fitted import FittedGraph
 from bayesmix._posterior import versions
 from bayesmix._posterior.approximation import approximate
 from bayesmix._posterior.draws import DIMENSIONS, PAIR, Groups, coordinates, parameters
 from bayesmix._posterior.imported import require_same_data
-from bayesmix._posterior.likelihood import Likelihood
+from bayesmix._posterior.likelihood import FitLikelihood
 from bayesmix._posterior.op import LogLikelihood, Softplus
 from bayesmix._posterior.predictive import replicate_covariances
 from bayesmix._posterior.sampler import STATISTICS, Attempt, Sampler, run_nutpie
 from bayesmix._support.errors import InputError
-from bayesmix._values.priors import Prior
+from bayesmix._values.priors import Prior, bounds, named_arguments
 
 _SOFTPLUS_SD = 2
 _PRIOR_DRAWS = 500
 _LEAST_TUNING = 800
 
 
-def model_of(likelihood: Likelihood, priors: Sequence[Prior], model: pm.Model | None) -> pm.Model:
+def model_of(
+    likelihood: FitLikelihood, priors: Sequence[Prior], model: pm.Model | None
+) -> pm.Model:
     """Add to ``model``, or to a new one, whichever parameters it lacks, and the likelihood."""
     fit, guide = likelihood.fit, approximate(likelihood, priors, likelihood.centre)
     model = pm.Model(model=None) if model is None else _checked(model)
     if "covariance" in model.named_vars:
         raise InputError("The model already has a 'covariance'. Build each model only once.")
-    model.add_coords(coordinates(fit._design))
+    model.add_coords(coordinates(fit.design))
     with model:
         for name, at in zip(DIMENSIONS, likelihood.split(np.arange(len(priors))), strict=True):
             if name in model.named_vars:
@@ -46,7 +48,7 @@ def model_of(likelihood: Likelihood, priors: Sequence[Prior], model: pm.Model | 
     return model
 
 
-def model_sampler(fit: Fit, model: pm.Model) -> Sampler:
+def model_sampler(fit: FittedGraph, model: pm.Model) -> Sampler:
     """Compile the model. Its chains start where `model_of` expects the posterior."""
     _require_built_for(fit, _checked(model))
     starts = {
@@ -81,7 +83,7 @@ def likelihood_name(model: pm.Model) -> str | None:
     return getattr(model["covariance"].tag, "bayesmix_likelihood", None)
 
 
-def model_densities(fit: Fit, model: pm.Model, groups: Groups, seed: int) -> Groups:
+def model_densities(fit: FittedGraph, model: pm.Model, groups: Groups, seed: int) -> Groups:
     """Draws of the prior, and the groups that power scaling needs, where the model has them."""
     draws, found = versions.to_arviz({"posterior": groups["posterior"]}, {}), {}
     # A few thousand evaluations take less time than compiling them would.
@@ -93,7 +95,7 @@ def model_densities(fit: Fit, model: pm.Model, groups: Groups, seed: int) -> Gro
         with suppress(NotImplementedError):
             names = [model[name] for name in DIMENSIONS]
             prior = pm.draw(names, _PRIOR_DRAWS, random_seed=seed, mode="FAST_COMPILE")
-            found["prior"] = parameters(fit._design, np.hstack(prior)[None])
+            found["prior"] = parameters(fit.design, np.hstack(prior)[None])
     return versions.groups_of(draws) | found
 
 
@@ -113,8 +115,11 @@ def _parameter(name: str, priors: list[Prior], sd: np.ndarray, start: np.ndarray
 def _variable(
     name: str, priors: list[Prior], sd: np.ndarray, start: np.ndarray, **options: Any
 ) -> Any:
-    arguments = {key: np.array([p._named[key] for p in priors]) for key in priors[0]._named}
-    if all(prior._support == (0, np.inf) for prior in priors):
+    arguments = {
+        key: np.array([named_arguments(p)[key] for p in priors])
+        for key in named_arguments(priors[0])
+    }
+    if all(bounds(prior) == (0, np.inf) for prior in priors):
         options["default_transform"] = Softplus(_SOFTPLUS_SD * sd)
     variable = getattr(pm, priors[0].name)(name, **arguments, **options)
     # As an initval, it would make pymc.do and the other model transformations refuse the model.
@@ -122,7 +127,7 @@ def _variable(
     return variable
 
 
-def _observe(likelihood: Likelihood, values: Any) -> None:
+def _observe(likelihood: FitLikelihood, values: Any) -> None:
     fit = likelihood.fit
 
     def logp(covariance: Any, values: Any, _: Any) -> Any:
@@ -141,7 +146,7 @@ def _observe(likelihood: Likelihood, values: Any) -> None:
         logp=logp,
         random=random,
         signature="(k),(n)->(n,n)",
-        observed=fit.data._moments.covariance.copy(),
+        observed=fit.data.moments.covariance.copy(),
         dims=PAIR,
     )
     variable.tag.bayesmix_likelihood = likelihood.name
@@ -162,10 +167,10 @@ def _checked(model: object) -> pm.Model:
     return model
 
 
-def _require_built_for(fit: Fit, model: pm.Model) -> None:
+def _require_built_for(fit: FittedGraph, model: pm.Model) -> None:
     if not {*DIMENSIONS, "covariance"} <= model.named_vars.keys():
         raise InputError("The model lacks the graph's likelihood. Make it with build_model.")
-    if any(model.coords.get(k) != tuple(v) for k, v in coordinates(fit._design).items()):
+    if any(model.coords.get(k) != tuple(v) for k, v in coordinates(fit.design).items()):
         raise InputError("The model was built for another graph than this fit's.")
     observed = model.rvs_to_values[model["covariance"]].eval(mode="FAST_COMPILE")
     require_same_data(fit, observed, "The model was built")

@@ -6,7 +6,7 @@ import numpy as np
 
 from bayesmix._fit.optimise import Optimiser
 from bayesmix._posterior.approximation import Gaussian, approximate, quantiles
-from bayesmix._posterior.likelihood import Likelihood
+from bayesmix._posterior.likelihood import FitLikelihood
 from bayesmix._values.priors import Prior
 
 _RESTARTS = (0.02, 0.25, 0.5, 0.75, 0.98)
@@ -19,12 +19,12 @@ _LEAST_MASS = 0.05
 _DEEPEST_VALLEY = 0.5
 
 
-def peaks(likelihood: Likelihood, priors: Sequence[Prior]) -> list[Gaussian]:
+def peaks(likelihood: FitLikelihood, priors: Sequence[Prior]) -> list[Gaussian]:
     """An approximation at the fit, then at each distinct optimum that fits nearly as well.
 
     Chains do not cross a deep valley, so some must start beyond it.
     """
-    design, moments = likelihood.fit._design, likelihood.fit.data._moments
+    design, moments = likelihood.fit.design, likelihood.fit.data.moments
     found, centres = [approximate(likelihood, priors, likelihood.centre)], [design.weight]
     least, most = likelihood.split(quantiles(priors, [0.001, 0.999]))[1]
     reach = _DISTINCT_SD * likelihood.split(found[0].sd)[1]

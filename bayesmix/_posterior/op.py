@@ -32,14 +32,14 @@ class LogLikelihood(Op):
     def perform(self, node: Apply, inputs: Sequence[Any], outputs: list) -> None:
         outputs[0][0], outputs[1][0] = value_and_gradient(*inputs)
 
-    def _pull_back(self, inputs: list, outputs: list, cotangents: list) -> list:
+    def pull_cotangents(self, inputs: list, outputs: list, cotangents: list) -> list:
         undefined = [grad_not_implemented(self, k, x) for k, x in enumerate(inputs)]
         if not isinstance(cotangents[1].type, DisconnectedType):
             return undefined
         return [cotangents[0] * outputs[1], *undefined[1:]]
 
 
-setattr(LogLikelihood, gradient_method(), LogLikelihood._pull_back)
+setattr(LogLikelihood, gradient_method(), LogLikelihood.pull_cotangents)
 
 
 @register_funcify_default_op_cache_key(LogLikelihood)

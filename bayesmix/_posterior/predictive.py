@@ -4,19 +4,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bayesmix._fit.result import Fit
+from bayesmix._fit.fitted import FittedGraph
 from bayesmix._posterior.draws import PAIR, SAMPLE, Groups, labelled, observed, parameters
 from bayesmix._posterior.summaries import covariances
 from bayesmix._values.moments import centre, covariance_from_pairs
-from bayesmix._values.priors import Prior
+from bayesmix._values.priors import Prior, distribution
 
 
 def replicate_covariances(
-    fit: Fit, drift: np.ndarray, weight: np.ndarray, rng: np.random.Generator
+    fit: FittedGraph, drift: np.ndarray, weight: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
     """(draws, n, n): the graph's centred covariance, plus noise like that of the observed one."""
-    moments, n = fit.data._moments, len(fit.data.populations)
-    expected = centre(covariances(fit._design, drift, weight, np.arange(n)))
+    moments, n = fit.data.moments, len(fit.data.populations)
+    expected = centre(covariances(fit.design, drift, weight, np.arange(n)))
     if moments.blocks is None:
         errors = moments.standard_errors[np.triu_indices(n, 1)]
         return expected + covariance_from_pairs(rng.normal(0, errors, (len(drift), len(errors))), n)
@@ -24,9 +24,9 @@ def replicate_covariances(
     return expected + np.tensordot(multipliers, moments.blocks.noise.errors, 1)
 
 
-def prior_groups(fit: Fit, priors: Sequence[Prior], draws: int, seed: int) -> Groups:
-    design, rng = fit._design, np.random.default_rng(seed)
-    values = np.column_stack([prior._distribution().rvs(draws, rng) for prior in priors])
+def prior_groups(fit: FittedGraph, priors: Sequence[Prior], draws: int, seed: int) -> Groups:
+    design, rng = fit.design, np.random.default_rng(seed)
+    values = np.column_stack([distribution(prior).rvs(draws, rng) for prior in priors])
     drift, weight = np.hsplit(values, [len(design.drift)])
     replicates = replicate_covariances(fit, drift, weight, rng)
     return {

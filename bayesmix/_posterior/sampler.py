@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from bayesmix._fit.result import Fit
+from bayesmix._fit.fitted import FittedGraph
 from bayesmix._posterior import versions
 from bayesmix._posterior.approximation import by_prior
 from bayesmix._posterior.coordinates import callbacks, packed_posterior
 from bayesmix._posterior.diagnostics import Diagnostics
 from bayesmix._posterior.draws import SAMPLE, Groups, labelled, observed, parameters, values_of
 from bayesmix._posterior.libraries import load_nutpie
-from bayesmix._posterior.likelihood import Likelihood
+from bayesmix._posterior.likelihood import FitLikelihood
 from bayesmix._posterior.modes import peaks
 from bayesmix._posterior.settings import USUAL_DRAWS, Sampling
 from bayesmix._support.seeds import task_seed
-from bayesmix._values.priors import Prior
+from bayesmix._values.priors import Prior, distribution
 
 STATISTICS = ["diverging", "energy", "n_steps", "depth", "step_size", "mean_tree_accept"]
 _ATTEMPTS = 4
@@ -53,13 +53,13 @@ def run_nutpie(compiled: Any, attempt: Attempt, **options: Any) -> Any:
 
 
 def until_converged(
-    sampler: Sampler, fit: Fit, sampling: Sampling, seed: int, cores: int
+    sampler: Sampler, fit: FittedGraph, sampling: Sampling, seed: int, cores: int
 ) -> tuple[Groups, Diagnostics]:
     """Divergences call for smaller steps, and poor mixing for more draws unless they are set."""
     attempt = Attempt(int(sampling.draws or USUAL_DRAWS), int(sampling.chains), cores, seed)
     for number in range(_ATTEMPTS):
         groups = sampler(replace(attempt, seed=task_seed(seed, number)))
-        values = values_of(fit._design, groups["posterior"])
+        values = values_of(fit.design, groups["posterior"])
         diagnostics = Diagnostics.of(values, groups["sample_stats"]["diverging"].values)
         before = attempt
         if not diagnostics.smooth:
@@ -72,9 +72,9 @@ def until_converged(
     return groups | {"observed_data": observed(fit)}, diagnostics
 
 
-def compiled_sampler(likelihood: Likelihood, priors: Sequence[Prior]) -> Sampler:
+def compiled_sampler(likelihood: FitLikelihood, priors: Sequence[Prior]) -> Sampler:
     """A sampler of the standard model, whose chains are shared among the posterior's peaks."""
-    design, size = likelihood.fit._design, len(priors)
+    design, size = likelihood.fit.design, len(priors)
 
     def start(seed: int) -> np.ndarray:
         return np.random.default_rng(seed).uniform(-1, 1, size)
@@ -98,11 +98,11 @@ def compiled_sampler(likelihood: Likelihood, priors: Sequence[Prior]) -> Sampler
     return sampler
 
 
-def log_densities(likelihood: Likelihood, priors: Sequence[Prior], values: np.ndarray) -> Groups:
+def log_densities(likelihood: FitLikelihood, priors: Sequence[Prior], values: np.ndarray) -> Groups:
     """The groups that power scaling needs. The entries are dependent, so they count as one."""
-    design, log_prior = likelihood.fit._design, np.empty_like(values)
+    design, log_prior = likelihood.fit.design, np.empty_like(values)
     for prior, places in by_prior(priors).items():
-        log_prior[..., places] = prior._distribution().logpdf(values[..., places])
+        log_prior[..., places] = distribution(prior).logpdf(values[..., places])
     drift, weight = (part.sum(-1) for part in likelihood.split(log_prior))
     log_likelihood = likelihood(values.reshape(-1, len(priors))).reshape(drift.shape)
     return {

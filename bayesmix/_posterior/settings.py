@@ -7,8 +7,9 @@ from functools import cached_property
 from numbers import Integral
 from typing import Any
 
-from bayesmix._fit.result import Fit
+from bayesmix._fit.fitted import FittedGraph
 from bayesmix._support.errors import InputError, quoted, require_populations
+from bayesmix._values.graph import structure
 from bayesmix._values.priors import PRIOR_TEXT, Prior, for_drift, for_weight, parse_prior
 
 LIKELIHOODS = ("calibrated", "composite")
@@ -73,13 +74,13 @@ class Sampling:
             "chains": int(self.chains),
         }
 
-    def priors(self, fit: Fit) -> tuple[tuple[Prior, ...], tuple[str, ...]]:
+    def priors(self, fit: FittedGraph) -> tuple[tuple[Prior, ...], tuple[str, ...]]:
         """The prior of each drift and then each weight, and a sentence for each that was unused."""
-        design, graph = fit._design, fit.graph
-        scale = 2 * max(design.drift.mean(), fit.data._moments.errors.mean())
+        design, graph = fit.design, fit.graph
+        scale = 2 * max(design.drift.mean(), fit.data.moments.errors.mean())
         # Rounded, so that the model does not depend on the last digits of the fit.
         usual = Prior("HalfStudentT", 3, f"{scale:.3g}")
-        branches = [(frozenset(graph._below[design.names[v]]),) for v in design.branches]
+        branches = [(frozenset(structure(graph).below[design.names[v]]),) for v in design.branches]
         migrations = [(frozenset(m.source), frozenset(m.target)) for m in graph.migrations]
         drifts = _assign(self._drifts, usual, design.drift_labels, branches, "branch", fit)
         weights = _assign(self._weights, _FLAT, design.weight_labels, migrations, "migration", fit)
@@ -134,7 +135,7 @@ def _assign(
     labels: Sequence[str],
     ends: Sequence[_Ends],
     kind: str,
-    fit: Fit,
+    fit: FittedGraph,
 ) -> tuple[tuple[Prior, ...], tuple[str, ...]]:
     priors, unused = [given.get(_OTHERS, usual)] * len(labels), []
     for name in sorted(given.keys() - {_OTHERS}, key=lambda name: (name in labels, name)):

@@ -4,14 +4,15 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from bayesmix._qpadm.mixture import Mixture, flattened, require_testable
-from bayesmix._qpadm.panel import Panel
+from bayesmix._qpadm.panel import JointCovariance
 from bayesmix._qpadm.rank import rank_tests
 from bayesmix._qpadm.request import MAX_SOURCES, Names, model_names, rotation_names, wave_names
-from bayesmix._qpadm.result import QpAdm
+from bayesmix._qpadm.result import FittedMixture, QpAdm
 from bayesmix._qpadm.rotation import rotate
 from bayesmix._support.errors import warn
 from bayesmix._support.progress import showing_progress
-from bayesmix._values.data import Data
+from bayesmix._support.views import unwrap, wrap
+from bayesmix._values.dataset import Data, Dataset
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -45,9 +46,11 @@ def qpadm(
     QpAdm
         The weights with their errors and posterior, the test of the model, and the nested models.
     """
-    result = fit_qpadm(data, *model_names(data.populations, target, sources, references), all_snps)
+    result = fit_qpadm(
+        unwrap(data), *model_names(data.populations, target, sources, references), all_snps
+    )
     warn(result.warnings)
-    return result
+    return wrap(result)
 
 
 def qpwave(data: Data, left: Names, right: Names, *, all_snps: bool = False) -> "pd.DataFrame":
@@ -75,7 +78,7 @@ def qpwave(data: Data, left: Names, right: Names, *, all_snps: bool = False) -> 
     """
     import pandas as pd
 
-    panel, rows = fit_qpwave(data, *wave_names(data.populations, left, right), all_snps)
+    panel, rows = fit_qpwave(unwrap(data), *wave_names(data.populations, left, right), all_snps)
     warn(panel.warnings)
     return pd.DataFrame(rows).set_index("rank")
 
@@ -117,26 +120,30 @@ def qpadm_rotation(
 
     one, left, right = rotation_names(data.populations, target, sources, references, max_sources)
     with showing_progress(progress):
-        panel = Panel.of(data, (one, *left, *right), all_snps)
+        panel = JointCovariance.of(unwrap(data), (one, *left, *right), all_snps)
         records, warnings = rotate(panel, one, left, right, max_sources)
     warn(warnings)
     return pd.DataFrame(flattened(records))
 
 
 def fit_qpadm(
-    data: Data, target: str, sources: tuple[str, ...], references: tuple[str, ...], all_snps: bool
-) -> QpAdm:
+    data: Dataset,
+    target: str,
+    sources: tuple[str, ...],
+    references: tuple[str, ...],
+    all_snps: bool,
+) -> FittedMixture:
     """`qpadm` for checked names, issuing no warning."""
-    panel = Panel.of(data, (target, *sources, *references), all_snps)
+    panel = JointCovariance.of(data, (target, *sources, *references), all_snps)
     model = Mixture(panel, target, sources, references)
     require_testable(model.matrix)
-    return QpAdm(data, model)
+    return FittedMixture(data, model)
 
 
 def fit_qpwave(
-    data: Data, left: Sequence[str], right: Sequence[str], all_snps: bool
-) -> tuple[Panel, list[dict[str, float]]]:
-    panel = Panel.of(data, (*left, *right), all_snps)
+    data: Dataset, left: Sequence[str], right: Sequence[str], all_snps: bool
+) -> tuple[JointCovariance, list[dict[str, float]]]:
+    panel = JointCovariance.of(data, (*left, *right), all_snps)
     matrix = panel.matrix(left, right)
     require_testable(matrix)
     return panel, rank_tests(matrix)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from bayesmix._qpadm.matrix import F4Matrix
-from bayesmix._qpadm.panel import Panel
+from bayesmix._qpadm.panel import JointCovariance
 from bayesmix._qpadm.rank import SPARE_FREEDOM, RankTest, descend, fit_rank
 from bayesmix._support.errors import InputError
 from bayesmix._values.noise import jackknife_error
@@ -23,7 +23,7 @@ _DISTINCT = 0.01
 class Mixture:
     """The weights w add up to 1 and bring w' f4(target, sources; references) nearest to zero."""
 
-    panel: Panel
+    panel: JointCovariance
     target: str
     sources: tuple[str, ...]
     references: tuple[str, ...]

@@ -8,7 +8,7 @@ import numpy as np
 from bayesmix._fstats.shared import unshared_warnings
 from bayesmix._qpadm.matrix import F4Matrix
 from bayesmix._support.errors import InputError
-from bayesmix._values.data import Data
+from bayesmix._values.dataset import Dataset
 from bayesmix._values.frequencies import InputGoneError
 from bayesmix._values.moments import Blocks, covariance_from_pairs
 
@@ -16,7 +16,7 @@ _SMALL_SHARE = 0.25
 
 
 @dataclass(frozen=True, eq=False)
-class Panel:
+class JointCovariance:
     """The covariance of some populations, with its errors. Any of their matrices is cut from it.
 
     ``deviations`` and ``freedom`` are as in `F4Matrix`.
@@ -30,17 +30,17 @@ class Panel:
     warnings: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, data: Data, names: Sequence[str], all_snps: bool = False) -> "Panel":
+    def of(cls, data: Dataset, names: Sequence[str], all_snps: bool = False) -> "JointCovariance":
         """With ``all_snps``, or where the SNPs are not at hand, each pair keeps its own."""
         kept = np.array([data.populations.index(name) for name in names])
-        blocks = data._moments.require_blocks("qpAdm or qpWave").subset(kept)
-        if data._snps is None or data._snps.complete:
+        blocks = data.moments.require_blocks("qpAdm or qpWave").subset(kept)
+        if data.snps is None or data.snps.complete:
             warnings = unshared_warnings(data, kept)
         elif all_snps:
             warnings = unshared_warnings(data, kept, "--all-snps asks for that")
         else:
             try:
-                shared = data._snps.shared(names)
+                shared = data.snps.shared(names)
             except InputGoneError as error:
                 warnings = unshared_warnings(data, kept, error)
             else:
@@ -71,13 +71,13 @@ class Panel:
         return F4Matrix(tuple(left), tuple(right), values, deviations, self.freedom)
 
 
-def _about_losses(data: Data, names: Sequence[str], shared: Blocks) -> Iterator[str]:
+def _about_losses(data: Dataset, names: Sequence[str], shared: Blocks) -> Iterator[str]:
     if (left := shared.counts.sum()) < _SMALL_SHARE * data.n_snps:
         yield f"Only {left:,.0f} of {data.n_snps:,} SNPs have data in all {_remedy(data, names)}"
 
 
-def _remedy(data: Data, names: Sequence[str]) -> str:
-    sparsest = max(names, key=lambda name: data._samples[name].missing)
+def _remedy(data: Dataset, names: Sequence[str]) -> str:
+    sparsest = max(names, key=lambda name: data.population_samples[name].missing)
     return (
         f"of these populations. '{sparsest}' has most gaps: leave it out, or use each pair's own "
         "SNPs with --all-snps, which is sound only if the gaps do not depend on allele frequency."

@@ -1,4 +1,4 @@
-"""A qpAdm model as users hold it."""
+"""A qpAdm model."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -15,7 +15,8 @@ from bayesmix._qpadm.saving import QPADM, save
 from bayesmix._support.errors import quoted
 from bayesmix._support.files import StrPath
 from bayesmix._support.tables import html_card
-from bayesmix._values.data import Data
+from bayesmix._support.views import View, forwarded
+from bayesmix._values.dataset import Dataset
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,16 +28,16 @@ _ALL_SUBSETS = 6
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class QpAdm:
-    """A target as a mixture of sources, without a graph. Made by `qpadm`."""
+class FittedMixture:
+    """A qpAdm model with its posterior, ranks and nested models."""
 
-    _data: Data
-    _model: Mixture
+    data: Dataset
+    model: Mixture
 
     @property
     def p_value(self) -> float:
         """Small when no mixture of the sources explains the target. Large is no proof of one."""
-        return self._model.test.p_value
+        return self.model.test.p_value
 
     @property
     def weights(self) -> "pd.DataFrame":
@@ -56,7 +57,7 @@ class QpAdm:
         """Draws from the posterior, with a column for each source. Each row adds up to 1."""
         import pandas as pd
 
-        return pd.DataFrame(self._draws.copy(), columns=list(self._model.sources))
+        return pd.DataFrame(self._draws.copy(), columns=list(self.model.sources))
 
     @property
     def ranks(self) -> "pd.DataFrame":
@@ -81,27 +82,27 @@ class QpAdm:
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         """What needs care in this result. The data keep their own warnings."""
-        return (*self._model.panel.warnings, *_cautions(self._model))
+        return (*self.model.panel.warnings, *_cautions(self.model))
 
     def save(self, folder: StrPath) -> None:
         """Write qpadm.json and its tables, as ``bayesmix qpadm`` does."""
         tables = (self._weights, self._ranks, flattened(self._nested))
-        save(folder, QPADM, self._summary(), tables, self._data, self._model.panel, self.warnings)
+        save(folder, QPADM, self.summary(), tables, self.data, self.model.panel, self.warnings)
 
     def __repr__(self) -> str:
-        return f"<QpAdm: {self._headline}>"
+        return f"<QpAdm: {self.headline}>"
 
-    def _repr_html_(self) -> str:
-        return html_card(f"qpAdm: {self._headline}", self.weights, self.warnings)
+    def html(self) -> str:
+        return html_card(f"qpAdm: {self.headline}", self.weights, self.warnings)
 
     @property
-    def _headline(self) -> str:
-        model = self._model
+    def headline(self) -> str:
+        model = self.model
         parts = (f"{w:.3f} {name}" for w, name in zip(model.weights, model.sources, strict=True))
         return f"{model.target} = {' + '.join(parts)}, p = {self.p_value:.2g}"
 
-    def _summary(self) -> dict[str, Any]:
-        model = self._model
+    def summary(self) -> dict[str, Any]:
+        model = self.model
         return {
             "target": model.target,
             "references": model.references,
@@ -113,11 +114,11 @@ class QpAdm:
 
     @cached_property
     def _draws(self) -> np.ndarray:
-        return posterior_draws(self._model)
+        return posterior_draws(self.model)
 
     @cached_property
     def _weights(self) -> Rows:
-        record = self._model.record()
+        record = self.model.record()
         posterior = zip(
             self._draws.mean(0), *np.quantile(self._draws, [0.025, 0.975], axis=0), strict=True
         )
@@ -128,11 +129,11 @@ class QpAdm:
 
     @cached_property
     def _ranks(self) -> Rows:
-        return rank_tests(self._model.matrix)
+        return rank_tests(self.model.matrix)
 
     @cached_property
     def _nested(self) -> Rows:
-        full, count = self._model, len(self._model.sources)
+        full, count = self.model, len(self.model.sources)
         models = (
             Mixture(full.panel, full.target, sources, full.references)
             for size in range(count - 1, 0 if count <= _ALL_SUBSETS else count - 2, -1)
@@ -142,6 +143,18 @@ class QpAdm:
             model.record() | {"p_nested": nested_p_value(model.test, full.test, full.panel.freedom)}
             for model in models
         ]
+
+
+class QpAdm(View[FittedMixture]):
+    """A target as a mixture of sources, without a graph. Made by `qpadm`."""
+
+    p_value: float
+    weights: "pd.DataFrame"
+    draws: "pd.DataFrame"
+    ranks: "pd.DataFrame"
+    nested: "pd.DataFrame"
+    warnings: tuple[str, ...]
+    save = forwarded(FittedMixture.save)
 
 
 def _cautions(model: Mixture) -> Iterator[str]:

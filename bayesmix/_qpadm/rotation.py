@@ -5,13 +5,17 @@ from itertools import combinations
 from typing import Any
 
 from bayesmix._qpadm.mixture import LEVEL, Mixture, require_testable
-from bayesmix._qpadm.panel import Panel
+from bayesmix._qpadm.panel import JointCovariance
 from bayesmix._qpadm.request import rotation_sizes
 from bayesmix._support.progress import stage
 
 
 def rotate(
-    panel: Panel, target: str, sources: Sequence[str], references: Sequence[str], max_sources: int
+    panel: JointCovariance,
+    target: str,
+    sources: Sequence[str],
+    references: Sequence[str],
+    max_sources: int,
 ) -> tuple[list[dict[str, Any]], tuple[str, ...]]:
     """The models' records, those that pass first and then the simplest, and the warnings."""
     sizes = rotation_sizes(len(sources), len(references), max_sources)

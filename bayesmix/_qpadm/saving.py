@@ -3,11 +3,11 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from bayesmix._qpadm.panel import Panel
+from bayesmix._qpadm.panel import JointCovariance
 from bayesmix._support.files import StrPath
 from bayesmix._support.folders import check_folder, saving
 from bayesmix._support.tables import write_table
-from bayesmix._values.data import Data
+from bayesmix._values.dataset import Dataset
 from bayesmix._version import __version__
 
 
@@ -29,8 +29,8 @@ def save(
     files: Files,
     results: Mapping[str, Any],
     tables: Sequence[Sequence[Mapping[str, Any]]],
-    data: Data,
-    panel: Panel,
+    data: Dataset,
+    panel: JointCovariance,
     warnings: Sequence[str],
 ) -> None:
     summary = {
@@ -38,7 +38,7 @@ def save(
         "n_snps": panel.n_snps,
         "n_blocks": len(panel.deviations),
         "warnings": (*data.warnings, *warnings),
-        "data": data._summary(),
+        "data": data.summary(),
         "versions": {"bayesmix": __version__},
     }
     files.check(folder)

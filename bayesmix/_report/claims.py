@@ -6,7 +6,7 @@ import numpy as np
 
 from bayesmix._plots import style
 from bayesmix._plots.scene import Weight, summary_tag
-from bayesmix._report.tables import ENDS, Table, table
+from bayesmix._report.tables import ENDS, ReportTable, table
 from bayesmix._report.words import MISSING, Statement, Summary, Tone, p_equals
 from bayesmix._support.words import counted
 from bayesmix._values.claims import SURE
@@ -147,7 +147,7 @@ def _first(lines: list[str]) -> tuple[str, ...]:
     return (*lines[:_MOST_LINES], *(rest if len(rest) < 2 else [f"and {len(rest)} more"]))
 
 
-def claim_tables(summary: Summary) -> dict[str, Table]:
+def claim_tables(summary: Summary) -> dict[str, ReportTable]:
     found = summary["graph_posterior"]
     drawn = found["summary_graph"]
     caveat = "" if found["converged"] else " '?': the chains have not converged."

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator
 from operator import itemgetter
 
 from bayesmix import checks
-from bayesmix._fit.result import Fit
-from bayesmix._report.tables import ENDS, Table, estimates, numbers, table, tags
+from bayesmix._fit.fitted import FittedGraph
+from bayesmix._report.tables import ENDS, ReportTable, estimates, numbers, table, tags
 from bayesmix._report.words import MISSING, Summary, number, p_value
 
 _SHOWN = 5
@@ -13,7 +13,7 @@ _SHOWN = 5
 _FLOOR = 1e-3
 
 
-def misfit_tables(summary: Summary, fit: Fit) -> Iterator[Table]:
+def misfit_tables(summary: Summary, fit: FittedGraph) -> Iterator[ReportTable]:
     if summary["checks"].get("p_value") is None:
         return
     yield table(
@@ -53,7 +53,7 @@ def misfit_tables(summary: Summary, fit: Fit) -> Iterator[Table]:
     )
 
 
-def influence_table(summary: Summary, fit: Fit) -> Table:
+def influence_table(summary: Summary, fit: FittedGraph) -> ReportTable:
     return table(
         "The block with most influence on each weight",
         "A change above 0.7 standard errors means that one block makes half of the weight's "
@@ -68,7 +68,7 @@ def influence_table(summary: Summary, fit: Fit) -> Table:
     )
 
 
-def qpadm_table(summary: Summary) -> Table:
+def qpadm_table(summary: Summary) -> ReportTable:
     def weight(key: str, error: str) -> Callable[[Summary], str]:
         return lambda row: (
             MISSING if row[error] is None else f"{number(row[key], '.3f')} ± {row[error]:.3f}"
@@ -97,7 +97,7 @@ def qpadm_table(summary: Summary) -> Table:
     )
 
 
-def sampler_table(summary: Summary) -> Table:
+def sampler_table(summary: Summary) -> ReportTable:
     graphs = summary["candidates"] or [summary | {"name": "the given graph"}]
     return table(
         "Convergence of the sampler",
@@ -114,7 +114,7 @@ def sampler_table(summary: Summary) -> Table:
     )
 
 
-def search_table(summary: Summary) -> Table:
+def search_table(summary: Summary) -> ReportTable:
     search = summary.get("search", {"by_migrations": (), "starts": 0, "starts_at_best": 0})
     return table(
         "The search",

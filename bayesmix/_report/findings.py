@@ -3,14 +3,14 @@
 from collections.abc import Iterator
 
 from bayesmix._checks.summary import LEVEL
-from bayesmix._compare.comparison import Comparison
+from bayesmix._compare.comparison import Ranking
 from bayesmix._compare.features import Features
-from bayesmix._fit.result import NEGLIGIBLE_WEIGHT, Fit
+from bayesmix._fit.fitted import NEGLIGIBLE_WEIGHT, FittedGraph
 from bayesmix._plots.scene import UNCALIBRATED, Weight, tag
 from bayesmix._plots.style import decimals, percent
 from bayesmix._report.words import Statement, Summary, Tone, candidates, p_equals
 from bayesmix._support.words import counted, joined, listed
-from bayesmix._values.graph import Graph
+from bayesmix._values.graph import Graph, structure
 
 _WELL_SUPPORTED = 0.9
 _NEAR_ZERO = 0.1
@@ -41,12 +41,12 @@ def verdicts(summary: Summary, converged: bool = True) -> Iterator[Statement]:
 
 
 def migration_findings(
-    summary: Summary, fit: Fit, comparison: Comparison | None
+    summary: Summary, fit: FittedGraph, comparison: Ranking | None
 ) -> Iterator[Statement]:
     own, rivals = Features.of(fit.graph), {}
     if comparison is not None:
         rivals = {v: own.matches(Features.of(comparison.fits[v].graph)) for v in comparison.tied}
-    alike = [own.matches(Features.of(graph)) for graph in fit._equivalents or ()]
+    alike = [own.matches(Features.of(graph)) for graph in fit.equivalents or ()]
     for k, row in enumerate(summary["migrations"]):
         lacking = [name for name, found in rivals.items() if k in own.flows and k not in found]
         doubts = list(_doubts(row, lacking))
@@ -180,7 +180,7 @@ def _dilution(graph: Graph, number: int) -> Iterator[str]:
         for k, other in enumerate(graph.migrations)
         if own.target
         and other.target == own.target
-        and graph._nodes.index(other.child) > graph._nodes.index(own.child)
+        and structure(graph).nodes.index(other.child) > structure(graph).nodes.index(own.child)
     ]
     if later:
         yield f"That was before {joined(later)}, which left less of it."

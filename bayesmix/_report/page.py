@@ -12,10 +12,10 @@ from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bayesmix._compare.choice import MigrationChoice
-from bayesmix._compare.comparison import Comparison
-from bayesmix._compare.support import Support
-from bayesmix._fit.result import Fit
+from bayesmix._compare.choice import CrossValidation
+from bayesmix._compare.comparison import Ranking
+from bayesmix._compare.support import Replicates
+from bayesmix._fit.fitted import FittedGraph
 from bayesmix._fstats.f_branch import Cell, FBranch
 from bayesmix._individuals.survey import Survey
 from bayesmix._plots.claims import draw_chain_agreement, draw_migration_map
@@ -34,20 +34,20 @@ from bayesmix._report.words import Summary
 from bayesmix._support.errors import InputError
 
 if TYPE_CHECKING:
-    from bayesmix._graph_posterior.result import GraphPosterior
-    from bayesmix._posterior.result import Posterior
+    from bayesmix._graph_posterior.result import GraphDraws
+    from bayesmix._posterior.result import FitDraws
 
 
 def write_report(
     folder: Path,
     summary: Summary,
     *,
-    fit: Fit,
-    posterior: "Posterior | None" = None,
-    comparison: Comparison | None = None,
-    choice: MigrationChoice | None = None,
-    support: Support | None = None,
-    over_graphs: "GraphPosterior | None" = None,
+    fit: FittedGraph,
+    posterior: "FitDraws | None" = None,
+    comparison: Ranking | None = None,
+    choice: CrossValidation | None = None,
+    support: Replicates | None = None,
+    over_graphs: "GraphDraws | None" = None,
     survey: Survey | None = None,
 ) -> None:
     """Write report.html and the figures into a scratch folder. The page needs no other file."""
@@ -75,7 +75,7 @@ def write_report(
         results=claims.results(summary) if over_graphs else "",
         claim_tables=claims.claim_tables(summary) if over_graphs else {},
         verdicts=list(
-            findings.verdicts(summary, not (posterior and posterior._convergence_warnings))
+            findings.verdicts(summary, not (posterior and posterior.convergence_warnings))
         ),
         placed=list(placements.placement_findings(summary)),
         migrations=list(findings.migration_findings(summary, fit, comparison)),
@@ -90,11 +90,11 @@ def write_report(
 
 
 def _figures(
-    fit: Fit,
-    posterior: "Posterior | None",
-    comparison: Comparison | None,
-    choice: MigrationChoice | None,
-    support: Support | None,
+    fit: FittedGraph,
+    posterior: "FitDraws | None",
+    comparison: Ranking | None,
+    choice: CrossValidation | None,
+    support: Replicates | None,
 ) -> Iterator[tuple[str, Axes]]:
     scene, skeleton = scene_of(fit, posterior, support), Skeleton(fit.graph)
     yield "graph", draw_drift_tree(Figure, scene, skeleton, {})
@@ -108,28 +108,28 @@ def _figures(
         yield "migration_choice", draw_choice(Figure, choice)
 
 
-def _claim_figures(found: "GraphPosterior | None") -> Iterator[tuple[str, Axes]]:
+def _claim_figures(found: "GraphDraws | None") -> Iterator[tuple[str, Axes]]:
     if found is not None:
         skeleton = Skeleton(found.fit.graph)
         yield "summary_graph", draw_drift_tree(Figure, summary_scene(found), skeleton, {})
         with suppress(InputError):  # Three populations have no trio beside an outgroup.
-            branches = FBranch.of_blocks(found.fit.data, found.fit.graph, found._answers.outgroup)
+            branches = FBranch.of_blocks(found.fit.data, found.fit.graph, found.answers.outgroup)
             yield "f_branch", draw_f_branch(Figure, branches, _explained(found, branches))
         yield "migration_map", draw_migration_map(Figure, found, skeleton.populations)
         yield "chain_agreement", draw_chain_agreement(Figure, found)
 
 
-def _explained(found: "GraphPosterior", branches: FBranch) -> dict[str, list[Cell]]:
+def _explained(found: "GraphDraws", branches: FBranch) -> dict[str, list[Cell]]:
     """The cells that each migration of the summary graph explains, by the name of its event."""
     graph = found.fit.graph
-    rows = zip(found._answers.of_graph(graph)[1], graph.migrations, strict=True)
+    rows = zip(found.answers.of_graph(graph)[1], graph.migrations, strict=True)
     return {
         f"{summary_tag(k, row)}, drawn as {migration.label}": branches.lit_by(graph, migration)
         for k, (row, migration) in enumerate(rows)
     }
 
 
-def _rivals(fit: Fit, comparison: Comparison | None) -> Iterator[tuple[str, Markup]]:
+def _rivals(fit: FittedGraph, comparison: Ranking | None) -> Iterator[tuple[str, Markup]]:
     """The tied runners-up, drawn for the page alone."""
     if comparison is None:
         return
@@ -139,7 +139,7 @@ def _rivals(fit: Fit, comparison: Comparison | None) -> Iterator[tuple[str, Mark
             yield name, _inline(rendered(ax, "svg").decode(), f"rival{number}")
 
 
-def _tables(summary: Summary, fit: Fit) -> dict[str, tables.Table]:
+def _tables(summary: Summary, fit: FittedGraph) -> dict[str, tables.ReportTable]:
     return {
         "migrations": tables.migration_table(summary),
         "candidates": tables.candidate_table(summary),

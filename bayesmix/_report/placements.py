@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from itertools import groupby
 
-from bayesmix._report.tables import Table, behind, numbers, table, tied
+from bayesmix._report.tables import ReportTable, behind, numbers, table, tied
 from bayesmix._report.words import MISSING, Statement, Summary
 from bayesmix._support.words import counted
 
@@ -26,7 +26,7 @@ def placement_findings(summary: Summary) -> Iterator[Statement]:
             )
 
 
-def placement_table(summary: Summary) -> Table:
+def placement_table(summary: Summary) -> ReportTable:
     return table(
         "Places for the populations that the given graph lacks",
         "The best unadmixed and admixed places, with the rest of the graph fixed. A needless "

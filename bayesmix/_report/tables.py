@@ -10,7 +10,7 @@ from bayesmix._report.words import MISSING, Summary, number, p_value
 Columns = Mapping[str, Callable[[Summary], Any]]
 
 
-class Table(NamedTuple):
+class ReportTable(NamedTuple):
     """A cell is text, a list of populations, or a tuple of lines."""
 
     title: str
@@ -19,12 +19,14 @@ class Table(NamedTuple):
     rows: list[list[Any]]
 
 
-def table(title: str, note: str, rows: Iterable[Any], columns: Columns) -> Table:
+def table(title: str, note: str, rows: Iterable[Any], columns: Columns) -> ReportTable:
     """A column that has nothing in any row is left out."""
     rows = list(rows)
     cells = {name: [cell(row) for row in rows] for name, cell in columns.items()}
     cells = {name: column for name, column in cells.items() if any(c != MISSING for c in column)}
-    return Table(title, note, list(cells), [list(row) for row in zip(*cells.values(), strict=True)])
+    return ReportTable(
+        title, note, list(cells), [list(row) for row in zip(*cells.values(), strict=True)]
+    )
 
 
 def numbers(key: str, form: str) -> Callable[[Summary], str]:
@@ -55,7 +57,7 @@ def tied(row: Summary) -> str:
 ENDS: Columns = {"From": lambda row: list(row["source"]), "Into": lambda row: list(row["target"])}
 
 
-def migration_table(summary: Summary) -> Table:
+def migration_table(summary: Summary) -> ReportTable:
     def weight(row: Summary) -> tuple[str, ...]:
         shown = Weight.of_row(row | {"support": None})
         return (shown.estimate, *shown.remarks)
@@ -82,7 +84,7 @@ def migration_table(summary: Summary) -> Table:
     )
 
 
-def candidate_table(summary: Summary) -> Table:
+def candidate_table(summary: Summary) -> ReportTable:
     scores = {row["name"]: row for row in summary.get("comparison", {}).get("graphs", ())}
 
     rows = summary["candidates"][: summary["settings"]["candidates"]]
@@ -107,7 +109,7 @@ def candidate_table(summary: Summary) -> Table:
     )
 
 
-def shared_table(summary: Summary) -> Table:
+def shared_table(summary: Summary) -> ReportTable:
     comparison = summary.get("comparison", {"graphs": ()})
     several = sum(row["tied"] for row in comparison["graphs"]) > 1
     return table(
@@ -118,7 +120,7 @@ def shared_table(summary: Summary) -> Table:
     )
 
 
-def clade_table(summary: Summary, clades: Sequence[Sequence[str]]) -> Table:
+def clade_table(summary: Summary, clades: Sequence[Sequence[str]]) -> ReportTable:
     rows = summary.get("bootstrap", {}).get("clades", ())
     support = {tuple(row["populations"]): row["support"] for row in rows}
     comparison = summary.get("comparison")
@@ -137,7 +139,7 @@ def clade_table(summary: Summary, clades: Sequence[Sequence[str]]) -> Table:
     return result if len(result.header) > 1 else result._replace(rows=[])
 
 
-def alternative_table(summary: Summary) -> Table:
+def alternative_table(summary: Summary) -> ReportTable:
     return table(
         "Other migrations that the bootstrap found",
         "The reported graph lacks these.",
@@ -146,7 +148,7 @@ def alternative_table(summary: Summary) -> Table:
     )
 
 
-def drift_table(summary: Summary) -> Table:
+def drift_table(summary: Summary) -> ReportTable:
     return table(
         "Branch lengths",
         "Drift in units of f2. A branch is named by the populations below it, and its parts are "
@@ -163,7 +165,7 @@ def drift_table(summary: Summary) -> Table:
     )
 
 
-def ancestry_table(summary: Summary) -> Table:
+def ancestry_table(summary: Summary) -> ReportTable:
     return table(
         "Each population's ancestry through each migration",
         "Posterior means and 95% intervals, conditional on this graph.",
@@ -176,7 +178,7 @@ def ancestry_table(summary: Summary) -> Table:
     )
 
 
-def sample_table(summary: Summary) -> Table:
+def sample_table(summary: Summary) -> ReportTable:
     rows = summary["data"].get("samples", ())
     return table(
         "Samples",
@@ -204,7 +206,7 @@ def _interval(row: Summary, lower: str, upper: str, form: str = "") -> str:
     return f"{number(row[lower], form)} to {number(row[upper], form)}"
 
 
-def individual_table(summary: Summary) -> Table:
+def individual_table(summary: Summary) -> ReportTable:
     return table(
         "Individuals with a finding",
         "Nobody was dropped or relabelled. individuals/samples.tsv has every individual.",

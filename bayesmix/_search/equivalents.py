@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayesmix._fit.result import NEGLIGIBLE_WEIGHT, Fit
+from bayesmix._fit.fitted import NEGLIGIBLE_WEIGHT, FittedGraph
 from bayesmix._search.climber import TIE, Climber
 from bayesmix._search.edits import REVERSE, edited
 from bayesmix._search.moves import local_moves, removals
@@ -20,7 +20,7 @@ from bayesmix._search.settings import Settings
 from bayesmix._search.starts import neighbour_joining, resolved
 from bayesmix._search.state import State
 from bayesmix._support.errors import InputError
-from bayesmix._values.graph import Graph
+from bayesmix._values.graph import Graph, structure
 from bayesmix._values.rooting import rooted_on
 
 Recipients = tuple[tuple[str, ...], ...]
@@ -32,11 +32,11 @@ _STARTING_WEIGHTS = (0.1, 0.5, 0.9)
 _SMALL = 8
 
 
-def with_equivalents(fit: Fit, settings: Settings | None = None) -> Fit:
+def with_equivalents(fit: FittedGraph, settings: Settings | None = None) -> FittedGraph:
     """The fit, knowing its equivalents among the graphs that the settings allow."""
-    if fit._equivalents is not None or not fit.graph.migrations:
+    if fit.equivalents is not None or not fit.graph.migrations:
         return fit
-    populations, moments = fit.data.populations, fit.data._moments
+    populations, moments = fit.data.populations, fit.data.moments
     settings = settings or Settings()
     settings = replace(settings, root=settings.root or lone_outgroup(fit.graph), rearrange=True)
     climber = Climber(moments, Rules(settings, populations))
@@ -44,7 +44,7 @@ def with_equivalents(fit: Fit, settings: Settings | None = None) -> Fit:
     state = climber.refit(climber.rules.pin_outgroup(State.of(binary, populations)), strict=False)
     found = equivalents(climber, climber.without_idle_edges(state, strict=False))
     graphs = (each.graph(populations) for each in found)
-    return replace(fit, _equivalents=tuple(rooted_if_possible(g, settings.root) for g in graphs))
+    return replace(fit, equivalents=tuple(rooted_if_possible(g, settings.root) for g in graphs))
 
 
 def rooted_if_possible(graph: Graph, outgroup: Collection[str]) -> Graph:
@@ -55,9 +55,9 @@ def rooted_if_possible(graph: Graph, outgroup: Collection[str]) -> Graph:
 
 def lone_outgroup(graph: Graph) -> tuple[str, ...]:
     """An unadmixed population that is alone on one side of the root, if there is one."""
-    sides = [graph._below[edge.child] for edge in graph._out[graph.root]]
+    sides = [structure(graph).below[edge.child] for edge in structure(graph).out[graph.root]]
     lone = [side[0] for side in sides if len(side) == 1]
-    return tuple(name for name in lone[:1] if name not in graph._admixed_descendants)
+    return tuple(name for name in lone[:1] if name not in structure(graph).admixed_descendants)
 
 
 def equivalents(
@@ -96,8 +96,8 @@ def recipients(graph: Graph) -> Recipients:
     """The target of each migration in use. An unsampled one goes by the populations it reaches."""
 
     def reached(node: str) -> set[str]:
-        below = (reached(edge.child) for edge in graph._out[node])
-        return set(graph._below[node]).union(*below)
+        below = (reached(edge.child) for edge in structure(graph).out[node])
+        return set(structure(graph).below[node]).union(*below)
 
     used = (m for m in graph.migrations if (m.weight or 0) >= NEGLIGIBLE_WEIGHT)
     return tuple(sorted(m.target or tuple(sorted(reached(m.child))) for m in used))

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesmix._fit.result import NEGLIGIBLE_WEIGHT, Fit, fit_graph
+from bayesmix._fit.fitted import NEGLIGIBLE_WEIGHT, FittedGraph, fit_graph
 from bayesmix._search.climber import TIE, Climber
 from bayesmix._search.edits import ADD, edited
 from bayesmix._search.plan import reordered
@@ -12,8 +12,8 @@ from bayesmix._search.rules import Rules
 from bayesmix._search.settings import Settings
 from bayesmix._search.state import State
 from bayesmix._support.errors import InputError
-from bayesmix._values.data import Data
-from bayesmix._values.graph import Graph
+from bayesmix._values.dataset import Dataset
+from bayesmix._values.graph import Graph, structure
 from bayesmix._values.labels import group_label
 from bayesmix._values.rooting import rooted_on
 
@@ -23,7 +23,7 @@ _FIRST_PARTNERS = 8
 _SPARE = 3
 
 
-class Source(NamedTuple):
+class Donor(NamedTuple):
     """A branch that gives the population ancestry: who is below it, and where it is in words."""
 
     relatives: tuple[str, ...]
@@ -34,22 +34,22 @@ class Source(NamedTuple):
 class Placement(NamedTuple):
     """``sources`` are one or two, the larger first."""
 
-    fit: Fit
-    sources: tuple[Source, ...]
+    fit: FittedGraph
+    sources: tuple[Donor, ...]
 
 
 class Placer:
     """Fits a binary graph with the population on each branch, or mixed from two of them."""
 
-    def __init__(self, data: Data, graph: Graph, population: str, settings: Settings) -> None:
+    def __init__(self, data: Dataset, graph: Graph, population: str, settings: Settings) -> None:
         others = graph.populations
         self._populations = (*others, population)
         whole = len(data.populations) == len(self._populations)
-        self._data = data if whole else data._subset(self._populations)
+        self._data = data if whole else data.subset(self._populations)
         self._outgroup = [name for name in settings.root if name in self._populations]
         fixed = Settings(unadmixed=settings.protected, rearrange=False)
         order = np.array([self._data.populations.index(name) for name in self._populations])
-        moments = reordered(self._data._moments, order)
+        moments = reordered(self._data.moments, order)
         self._climber = Climber(moments, Rules(fixed, self._populations))
         self._base = State.of(graph, others)
         self._graph, self._names = self._base.graph(others), self._base.names(others)
@@ -86,7 +86,7 @@ class Placer:
 
     def _distinct_edges(self) -> list[int]:
         """Every edge but that on the root's smaller side, which is one with the other."""
-        parents, below = self._base.parents.ravel(), self._graph._below
+        parents, below = self._base.parents.ravel(), structure(self._graph).below
         at_root = np.flatnonzero(parents == len(self._populations) - 1).tolist()
         spare = min(at_root, key=lambda edge: len(below[self._names[edge // 2]]))
         return [edge for edge in np.flatnonzero(parents >= 0).tolist() if edge != spare]
@@ -132,9 +132,9 @@ class Placer:
                 break
         return sorted(placements, key=lambda placement: -placement.fit.log_likelihood)
 
-    def _source(self, edge: int, share: float) -> Source:
+    def _source(self, edge: int, share: float) -> Donor:
         parent, child = self._names[self._base.parents.flat[edge]], self._names[edge // 2]
-        relatives = self._graph._below[child]
+        relatives = structure(self._graph).below[child]
         place = f"beside {group_label(relatives)}"
         for migration in self._graph.migrations:
             if (migration.parent, migration.child) == (parent, child):
@@ -143,4 +143,4 @@ class Placer:
                 place += f" before it receives {migration.label}"
             elif migration.parent == child:
                 place += f" above the source of {migration.label}"
-        return Source(relatives, place, float(share))
+        return Donor(relatives, place, float(share))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesmix._search.settings import Settings
-from bayesmix._values.data import Data
+from bayesmix._values.dataset import Dataset
 from bayesmix._values.graph import Graph
 from bayesmix._values.moments import Moments
 
@@ -36,11 +36,11 @@ class Plan:
 
     @classmethod
     def of(
-        cls, data: Data, settings: Settings, migrations: int, also: Iterable[Graph] = ()
+        cls, data: Dataset, settings: Settings, migrations: int, also: Iterable[Graph] = ()
     ) -> "Plan":
         order = np.argsort(data.populations)
         populations = tuple(data.populations[k] for k in order)
-        return cls(populations, reordered(data._moments, order), settings, migrations, tuple(also))
+        return cls(populations, reordered(data.moments, order), settings, migrations, tuple(also))
 
     @property
     def starts(self) -> int:

@@ -8,7 +8,7 @@ from numbers import Integral
 from typing import Any, NamedTuple
 
 from bayesmix._support.errors import InputError, quoted, require_populations
-from bayesmix._values.graph import Graph
+from bayesmix._values.graph import Graph, structure
 from bayesmix._values.labels import migration_label
 from bayesmix._values.rooting import rooted_on
 
@@ -119,7 +119,9 @@ class Settings:
         outgroup = set(self.root).intersection(start.populations)
         if 0 < len(outgroup) < len(start.populations):
             rooted_on(start, outgroup)
-        self._refuse_protected("A migration of the starting graph", start._admixed_descendants)
+        self._refuse_protected(
+            "A migration of the starting graph", structure(start).admixed_descendants
+        )
 
     def _refuse_protected(self, place: str, reached: Iterable[str]) -> None:
         for name in sorted(set(reached) & set(self.protected)):

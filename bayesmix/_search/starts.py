@@ -6,7 +6,7 @@ import numpy as np
 
 from bayesmix._fit.design import Design
 from bayesmix._search.settings import Settings
-from bayesmix._values.graph import Edge, Graph
+from bayesmix._values.graph import Edge, Graph, structure
 from bayesmix._values.labels import fresh_names
 from bayesmix._values.moments import f2_matrix
 from bayesmix._values.rooting import rooted_on
@@ -41,7 +41,7 @@ def resolved(
     shares = design.shares(design.weight)[:, : len(populations)]
     new_parent: dict[Edge, str] = {}
     added = []
-    for node, edges in graph._out.items():
+    for node, edges in structure(graph).out.items():
         if len(edges) <= 2:
             continue
         items: list[Edge | None] = list(edges)

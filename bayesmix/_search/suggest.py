@@ -1,6 +1,6 @@
 """The migrations that would most improve a given graph."""
 
-from bayesmix._fit.result import Fit, fit_graph
+from bayesmix._fit.fitted import FittedGraph, fit_graph
 from bayesmix._search.climber import Climber
 from bayesmix._search.equivalents import lone_outgroup
 from bayesmix._search.rules import Rules
@@ -10,13 +10,13 @@ from bayesmix._search.state import State
 from bayesmix._values.graph import Migration
 
 
-def suggest_migrations(fit: Fit, count: int) -> list[tuple[Fit, Migration]]:
+def suggest_migrations(fit: FittedGraph, count: int) -> list[tuple[FittedGraph, Migration]]:
     """The best graphs with one migration more and nothing else moved, each with that migration.
 
     A population alone on one side of the root is taken for the outgroup, and receives none.
     """
     data, graph = fit.data, fit.graph
-    populations, moments = data.populations, data._moments
+    populations, moments = data.populations, data.moments
     settings = Settings(unadmixed=lone_outgroup(graph), rearrange=False)
     climber = Climber(moments, Rules(settings, populations))
     binary = resolved(graph, populations, moments.covariance, neighbour_joining)

@@ -26,7 +26,7 @@ def keep_between_runs(compiler: Any, function: Callable) -> None:
     """In the first of numba's places that can be written. With none, each run compiles."""
     with suppress(OSError, RuntimeError):
         is_kernel = getattr(compiler, "targetoptions", {}).get("_nrt") is False
-        compiler._cache = (_KernelCache if is_kernel else _Cache)(function)
+        compiler._cache = (_KernelCache if is_kernel else _Cache)(function)  # noqa: SLF001
 
 
 class _Cache(FunctionCache):

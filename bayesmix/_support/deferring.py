@@ -22,7 +22,7 @@ class _ForLinking(JITCodeLibrary):
     _final_module: Any
 
     def _optimize_functions(self, ll_module: Any) -> None:
-        ll_module.data_layout = self._codegen._data_layout
+        ll_module.data_layout = self._codegen._data_layout  # noqa: SLF001
 
     def _optimize_final_module(self) -> None:
         """Keep the code for callers. The engine gets only the variables that numba sets."""

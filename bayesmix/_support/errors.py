@@ -1,8 +1,11 @@
 """The package's error and warning, and the wording that its messages share."""
 
 import difflib
+import inspect
+import traceback
 import warnings
 from collections.abc import Iterable, Sequence
+from itertools import takewhile
 
 
 class InputError(ValueError):
@@ -15,8 +18,13 @@ class BayesmixWarning(UserWarning):
 
 def warn(messages: Iterable[str]) -> None:
     """Issue each message against the line that called the public function."""
+    frames = (
+        frame.f_globals.get("__name__", "")
+        for frame, _ in traceback.walk_stack(inspect.currentframe())
+    )
+    inside = len(list(takewhile(lambda module: module.startswith("bayesmix."), frames)))
     for message in messages:
-        warnings.warn(message, BayesmixWarning, stacklevel=3)
+        warnings.warn(message, BayesmixWarning, stacklevel=inside + 1)
 
 
 def quoted(names: Iterable[str]) -> str:

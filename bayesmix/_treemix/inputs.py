@@ -4,14 +4,14 @@ from dataclasses import replace
 from pathlib import Path
 
 from bayesmix._blocks.api import Check, load_data
-from bayesmix._blocks.options import Options
+from bayesmix._blocks.options import ReadOptions
 from bayesmix._blocks.stored import is_stored
 from bayesmix._support.errors import InputError
 from bayesmix._treemix.flags import Arguments, print_warnings
-from bayesmix._values.data import Data
+from bayesmix._values.dataset import Dataset
 
 
-def read_input(arguments: Arguments, check: Check, options: Options) -> Data:
+def read_input(arguments: Arguments, check: Check, options: ReadOptions) -> Dataset:
     """The data, with their warnings printed. ``check`` sees the names before the long read."""
     [path], shown = arguments.values("-i"), arguments.whole("-n_warn", 0)
     options = replace(
@@ -28,7 +28,7 @@ def read_input(arguments: Arguments, check: Check, options: Options) -> Data:
     elif not (is_stored(path) or Path(path).is_dir()):
         options = replace(options, block_size=options.block_size or 1, for_counts="treemix")
     data = load_data(path, options, check)
-    if "-micro" in arguments and not (data._account and data._account.microsatellites):
+    if "-micro" in arguments and not (data.account and data.account.microsatellites):
         raise InputError(f"{path}: -micro needs cells such as '12.5,2.1,20' (mean,variance,n).")
     print_warnings(data.warnings[:shown])
     return data

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
+from bayesmix._fit.fitted import FittedGraph
 from bayesmix._fit.jackknife import wald_test
-from bayesmix._fit.result import Fit
 from bayesmix._graph_files.treemix_names import NAMES_SUFFIX, names_text, safe_names
 from bayesmix._graph_files.treemix_tree import CannotHold, Tree, as_tree
 from bayesmix._graph_files.treemix_writer import TreeText, matrix_text
@@ -23,7 +23,9 @@ SUFFIXES = (
 )
 
 
-def write_treemix_files(fit: Fit, stem: StrPath, *, start: Fit | None = None) -> str | None:
+def write_treemix_files(
+    fit: FittedGraph, stem: StrPath, *, start: FittedGraph | None = None
+) -> str | None:
     """Write the files, or return a warning that says why they cannot hold this graph.
 
     Either way no file of an earlier run stays at ``stem``, where it would pass for this graph.
@@ -37,15 +39,15 @@ def write_treemix_files(fit: Fit, stem: StrPath, *, start: Fit | None = None) ->
             "graph.tsv has the whole graph. 'bayesmix treemix' searches only among graphs that "
             "those files can hold."
         )
-    left_out = fit._jackknife.weights if tree.arrows else None
+    left_out = fit.jackknife.weights if tree.arrows else None
     write_texts(treemix_texts(fit, tree, start or fit, left_out), stem)
     return None
 
 
 def treemix_texts(
-    fit: Fit,
+    fit: FittedGraph,
     tree: Tree,
-    start: Fit,
+    start: FittedGraph,
     left_out: np.ndarray | None,
     noise: Mapping[str, float] | None = None,
 ) -> dict[str, str]:
@@ -54,14 +56,14 @@ def treemix_texts(
     ``left_out`` holds the weights with each block left out, or is None for no errors. ``noise``
     asks for the layout that ``-noss`` gives.
     """
-    moments, safe = fit.data._moments, safe_names(fit.data.populations)
-    text, names = TreeText(tree, fit._design.weight, safe), [safe[p] for p in fit.data.populations]
+    moments, safe = fit.data.moments, safe_names(fit.data.populations)
+    text, names = TreeText(tree, fit.design.weight, safe), [safe[p] for p in fit.data.populations]
     # The three matrices must be on one scale, and where f2 is fitted the errors are those of f2.
     scaled = f2_matrix if moments.on_f2 else np.asarray
     return {
         ".cov.gz": matrix_text(names, scaled(moments.covariance)),
         ".covse.gz": matrix_text(names, moments.standard_errors),
-        ".modelcov.gz": matrix_text(names, scaled(fit._expected)),
+        ".modelcov.gz": matrix_text(names, scaled(fit.expected)),
         ".treeout.gz": text.treeout(_tests(fit, tree, left_out), noise),
         ".vertices.gz": text.vertices(),
         ".edges.gz": text.edges(bounds=noise is None),
@@ -82,19 +84,19 @@ def write_texts(texts: Mapping[str, str], stem: StrPath) -> None:
             Path(f"{stem}{suffix}").unlink(missing_ok=True)
 
 
-def _likelihood_line(word: str, fit: Fit) -> str:
+def _likelihood_line(word: str, fit: FittedGraph) -> str:
     count = len(fit.graph.migrations)
     return f"{word} ln(likelihood) with {count} migration events: {fit.log_likelihood:g} \n"
 
 
-def _tests(fit: Fit, tree: Tree, left_out: np.ndarray | None) -> np.ndarray:
+def _tests(fit: FittedGraph, tree: Tree, left_out: np.ndarray | None) -> np.ndarray:
     """(arrows, 3): the jackknife's mean, its standard error and the p-value."""
     if left_out is None or not tree.arrows:
         return np.full((len(tree.arrows), 3), np.nan)
-    known = fit._identified[len(fit._design.drift) :]
+    known = fit.identified[len(fit.design.drift) :]
     identified = np.array([all(known[k] for k, _ in arrow.factors) for arrow in tree.arrows])
     estimates = np.column_stack([arrow.weight(left_out) for arrow in tree.arrows])
-    ridge_se = np.where(fit._by_bounds, fit._jackknife.weight_se, 0)
+    ridge_se = np.where(fit.by_bounds, fit.jackknife.weight_se, 0)
     least = [max((ridge_se[k] for k, _ in arrow.factors), default=0) for arrow in tree.arrows]
     mean, error, _, p_value = wald_test(estimates, identified, np.array(least))
     return np.column_stack([mean, error, p_value])

@@ -15,12 +15,12 @@ from bayesmix._search.settings import Settings
 from bayesmix._support.errors import InputError
 from bayesmix._support.text import read_text
 from bayesmix._treemix.flags import Arguments
-from bayesmix._values.graph import Graph
+from bayesmix._values.graph import Graph, structure
 from bayesmix._values.rooting import rooted_on
 
 
 @dataclass(frozen=True)
-class Request:
+class TreemixRequest:
     """``given`` counts the migrations of -g and -cor_mig, and ``added`` those of -m."""
 
     settings: Settings
@@ -28,7 +28,7 @@ class Request:
     added: int
 
     @classmethod
-    def of(cls, arguments: Arguments, populations: Sequence[str]) -> "Request":
+    def of(cls, arguments: Arguments, populations: Sequence[str]) -> "TreemixRequest":
         outgroup, known = arguments.text("-root"), arguments.text("-cor_mig")
         root = split_names(outgroup, populations, "outgroup") if outgroup else ()
         added, start = arguments.whole("-m", 0) or 0, _start(arguments, populations, root)
@@ -36,7 +36,7 @@ class Request:
         required = read_migrations(known, populations) if known else ()
         # TreeMix allows migration into the outgroup, so its graphs and its users' files have it.
         admixed = {name for _, target, _ in required for name in target}
-        admixed |= set(start._admixed_descendants if start else ())
+        admixed |= set(structure(start).admixed_descendants if start else ())
         allowed = "-admix_outgroup" in arguments or len(guessed) > 1
         settings = Settings(
             root=root or guessed,
@@ -55,7 +55,7 @@ class Request:
 
 def _root_side(graph: Graph) -> tuple[str, ...]:
     """Scripts omit -root after -g, and expect the root to stay where it was."""
-    sides = [graph._below[edge.child] for edge in graph._out[graph.root]]
+    sides = [structure(graph).below[edge.child] for edge in structure(graph).out[graph.root]]
     return min(sides, key=len) if len(sides) == 2 else ()
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from bayesmix._blocks.options import Options
+from bayesmix._blocks.options import ReadOptions
 from bayesmix._fstats.estimates import Estimator, denominator_warnings
 from bayesmix._fstats.listing import all_f3, all_f4
 from bayesmix._fstats.shared import SharedEstimator, unshared_warnings
@@ -15,12 +15,12 @@ from bayesmix._support.errors import InputError, require_populations
 from bayesmix._support.text import read_text
 from bayesmix._treemix.flags import Arguments, print_warnings
 from bayesmix._treemix.inputs import read_input
-from bayesmix._values.data import Data
+from bayesmix._values.dataset import Dataset
 from bayesmix._values.moments import Blocks, Moments
 
 # Unlike treemix, these programs count the SNPs of a last, short block. They fit nothing to the
 # blocks, so they can afford to keep many more of them apart.
-_OPTIONS = Options(short_block=True, max_sums=4_000_000, mend_gaps=False)
+_OPTIONS = ReadOptions(short_block=True, max_sums=4_000_000, mend_gaps=False)
 # If a smaller share of the SNPs is complete, TreeMix's choice of those wastes too much.
 _FEWEST_COMPLETE = 0.1
 
@@ -87,7 +87,7 @@ class _Run:
         self.heading = (
             f"npop:{len(safe)} nsnp:{data.n_snps}\nEstimating covariance matrix {self._blocks}"
         )
-        groups = len(data._moments.require_blocks("A standard error"))
+        groups = len(data.moments.require_blocks("A standard error"))
         if isinstance(self.estimator, SharedEstimator):
             groups = self.estimator.n_groups
         print_warnings(_about_groups(data, groups))
@@ -104,20 +104,20 @@ class _Run:
         return template % tuple(np.hstack([used[::3], cells]).ravel().tolist())
 
 
-def _estimator(data: Data, size: int, own_snps: bool) -> tuple[Estimator | SharedEstimator, int]:
+def _estimator(data: Dataset, size: int, own_snps: bool) -> tuple[Estimator | SharedEstimator, int]:
     """As in TreeMix, all statistics rest on the SNPs that every population has, counted here."""
-    moments: Moments | None = data._moments
+    moments: Moments | None = data.moments
     used, total = data.n_snps, data.n_snps
-    if data._snps is None:
+    if data.snps is None:
         print_warnings(unshared_warnings(data, np.arange(len(data.populations))))
-    elif not data._snps.complete:
-        moments = None if own_snps else data._snps.shared(data.populations)
+    elif not data.snps.complete:
+        moments = None if own_snps else data.snps.shared(data.populations)
         used = int(moments.blocks.counts.sum()) if moments and moments.blocks else 0
         complete = f"Only {used:,} of the {total:,} SNPs have data in every population"
         own = "each statistic uses the SNPs that its own populations have"
         if used < _FEWEST_COMPLETE * total:
             print_warnings([] if own_snps else [f"{complete}, so {own}, unlike TreeMix's."])
-            return SharedEstimator(data._snps, data.populations), total
+            return SharedEstimator(data.snps, data.populations), total
         print_warnings([f"{complete}. As in TreeMix, only those are used. With -allsnps, {own}."])
     assert moments is not None
     return Estimator(_as_treemix(moments, data.n_blocks, total // size)), used
@@ -139,7 +139,7 @@ def _as_treemix(moments: Moments, n_blocks: int, full: int) -> Moments:
     return Moments.from_blocks(Blocks(mean + (full - 1) * (mean - estimates), np.ones((full, 1))))
 
 
-def _about_groups(data: Data, groups: int) -> Iterator[str]:
+def _about_groups(data: Dataset, groups: int) -> Iterator[str]:
     if groups < data.n_blocks:
         yield (
             f"The standard errors come from {groups:,} groups of neighbouring blocks, since "

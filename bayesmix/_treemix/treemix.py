@@ -10,13 +10,13 @@ from pathlib import Path
 
 import numpy as np
 
-from bayesmix._blocks.options import Options
+from bayesmix._blocks.options import ReadOptions
 from bayesmix._fit.design import Design
-from bayesmix._fit.result import Fit, fit_graph
+from bayesmix._fit.fitted import FittedGraph, fit_graph
 from bayesmix._graph_files.treemix_names import NAMES_SUFFIX
 from bayesmix._graph_files.treemix_tree import CannotHold, Tree, as_tree
 from bayesmix._search.api import search_graphs
-from bayesmix._search.result import Search
+from bayesmix._search.found import FoundGraphs
 from bayesmix._search.settings import Required, Settings
 from bayesmix._support.errors import InputError
 from bayesmix._support.files import is_input, refuse_inputs, set_aside
@@ -25,8 +25,8 @@ from bayesmix._support.seeds import resolve_seed, task_seed
 from bayesmix._treemix.flags import Arguments, print_warnings
 from bayesmix._treemix.inputs import read_input
 from bayesmix._treemix.outputs import SUFFIXES, treemix_texts, write_texts
-from bayesmix._treemix.request import Request
-from bayesmix._values.data import Data
+from bayesmix._treemix.request import TreemixRequest
+from bayesmix._values.dataset import Dataset
 from bayesmix._values.graph import Graph
 from bayesmix._values.moments import f2_matrix
 
@@ -36,18 +36,22 @@ _OF_A_GRAPH = (".vertices.gz", ".edges.gz", ".treeout.gz", NAMES_SUFFIX)
 def treemix(arguments: Arguments) -> None:
     _refuse_conflicts(arguments)
     stem, seed = arguments.text("-o") or "TreeMix", resolve_seed(arguments.whole("-seed", 0))
-    ask = cache(partial(Request.of, arguments))
+    ask = cache(partial(TreemixRequest.of, arguments))
 
     def check(populations: tuple[str, ...]) -> None:
         ask(populations)
         _prepare_folder(stem, continued="-g" in arguments or "-tf" in arguments)
 
     with showing_progress():
-        data = _as_fitted(read_input(arguments, check, Options()), arguments, seed)
+        data = _as_fitted(read_input(arguments, check, ReadOptions()), arguments, seed)
         print(f"{data}\nSeed: {seed}", flush=True)
         start, best = _first_and_last(data, ask(data.populations), arguments, seed)
 
-    noise = dict(zip(data.populations, data._noise, strict=True)) if "-noss" in arguments else None
+    noise = (
+        dict(zip(data.populations, data.sampling_noise, strict=True))
+        if "-noss" in arguments
+        else None
+    )
     texts = treemix_texts(best, _tree(best.graph), start, _left_out(best, arguments), noise)
     write_texts(texts, stem)
     print_warnings([*best.warnings, *_cautions(best, arguments)])
@@ -85,9 +89,9 @@ def _prepare_folder(stem: str, continued: bool) -> None:
     refuse_inputs(paths)
 
 
-def _as_fitted(data: Data, arguments: Arguments, seed: int) -> Data:
+def _as_fitted(data: Dataset, arguments: Arguments, seed: int) -> Dataset:
     """The data as the likelihood sees them under -bootstrap and -f2."""
-    moments = data._moments
+    moments = data.moments
     if "-bootstrap" in arguments:
         count = len(moments.require_blocks("-bootstrap"))
         chosen = np.random.default_rng(task_seed(seed)).integers(count, size=count)
@@ -98,12 +102,12 @@ def _as_fitted(data: Data, arguments: Arguments, seed: int) -> Data:
         # Twin populations have an f2 without error, which would take all the weight.
         errors = np.maximum(errors, 1e-3 * errors.mean()) * (1 - np.eye(len(errors)))
         moments = replace(moments, standard_errors=errors, on_f2=True)
-    return replace(data, _moments=moments)
+    return replace(data, moments=moments)
 
 
 def _first_and_last(
-    data: Data, request: Request, arguments: Arguments, seed: int
-) -> tuple[Fit, Fit]:
+    data: Dataset, request: TreemixRequest, arguments: Arguments, seed: int
+) -> tuple[FittedGraph, FittedGraph]:
     """The graphs behind the two lines of the .llik file."""
     settings, first = request.settings, None
     if "-g" in arguments and settings.start is not None:
@@ -117,7 +121,7 @@ def _first_and_last(
     return first, _estimate(data, found.best.graph, arguments)
 
 
-def _search(data: Data, settings: Settings, migrations: int, seed: int) -> Search:
+def _search(data: Dataset, settings: Settings, migrations: int, seed: int) -> FoundGraphs:
     """New migrations come on top of the start's, so the tree is rearranged around those."""
     if settings.start is None or not settings.start.migrations or not settings.rearrange:
         return search_graphs(data, settings, migrations, seed)
@@ -131,12 +135,14 @@ def _search(data: Data, settings: Settings, migrations: int, seed: int) -> Searc
         return search_graphs(data, replace(settings, rearrange=False), migrations, seed)
 
 
-def _estimate(data: Data, graph: Graph, arguments: Arguments, *, restarts: bool = False) -> Fit:
+def _estimate(
+    data: Dataset, graph: Graph, arguments: Arguments, *, restarts: bool = False
+) -> FittedGraph:
     if "-unweighted" not in arguments:
         return fit_graph(data, graph, restarts=restarts)
     from bayesmix._treemix.unweighted import fit_unweighted
 
-    return fit_unweighted(Fit(data, Design.of(graph, data.populations)))
+    return fit_unweighted(FittedGraph(data, Design.of(graph, data.populations)))
 
 
 def _tree(graph: Graph) -> Tree:
@@ -154,17 +160,17 @@ def _tree(graph: Graph) -> Tree:
     return tree
 
 
-def _left_out(fit: Fit, arguments: Arguments) -> np.ndarray | None:
+def _left_out(fit: FittedGraph, arguments: Arguments) -> np.ndarray | None:
     if "-se" not in arguments or not fit.graph.migrations or not fit.data.n_blocks:
         return None
     if "-unweighted" not in arguments:
-        return fit._jackknife.weights
+        return fit.jackknife.weights
     from bayesmix._treemix.unweighted import leave_one_out
 
     return leave_one_out(fit)
 
 
-def _cautions(fit: Fit, arguments: Arguments) -> Iterator[str]:
+def _cautions(fit: FittedGraph, arguments: Arguments) -> Iterator[str]:
     if "-cor_mig" in arguments and "-climb" not in arguments:
         yield "The weights in -cor_mig were fitted. TreeMix holds them fixed without -climb."
     if "-se" in arguments and fit.graph.migrations:

@@ -7,25 +7,25 @@ import numpy as np
 from scipy.optimize import OptimizeResult, least_squares, nnls
 
 from bayesmix._fit.design import Design
-from bayesmix._fit.result import Fit
+from bayesmix._fit.fitted import FittedGraph
 from bayesmix._values.moments import Moments
 
 # At a weight of 0 or 1 a branch has no share, and TreeMix's files could not hold its length.
 _BOUNDS = (1e-6, 1 - 1e-6)
 
 
-def fit_unweighted(fit: Fit) -> Fit:
+def fit_unweighted(fit: FittedGraph) -> FittedGraph:
     """The same graph at this estimator's optimum nearest to the fit's weights."""
-    problem = _Problem(fit._design, fit.data._moments)
-    weight = problem.solve().x if fit.graph.migrations else fit._design.weight
-    drift = problem.drift(weight, fit.data._moments.covariance)
-    return Fit(fit.data, Design(fit._design.graph_with(drift, weight), fit.data.populations))
+    problem = _Problem(fit.design, fit.data.moments)
+    weight = problem.solve().x if fit.graph.migrations else fit.design.weight
+    drift = problem.drift(weight, fit.data.moments.covariance)
+    return FittedGraph(fit.data, Design(fit.design.graph_with(drift, weight), fit.data.populations))
 
 
-def leave_one_out(fit: Fit) -> np.ndarray:
+def leave_one_out(fit: FittedGraph) -> np.ndarray:
     """(blocks, migrations): the weights without each block, by one Gauss-Newton step."""
-    moments = fit.data._moments
-    problem = _Problem(fit._design, moments)
+    moments = fit.data.moments
+    problem = _Problem(fit.design, moments)
     optimum, rests = problem.solve(), moments.require_blocks("-se").noise.leaving_out_each()
     changes = [problem.residuals(optimum.x, rest) - optimum.fun for rest in rests]
     return np.clip(optimum.x - np.array(changes) @ np.linalg.pinv(optimum.jac).T, 0, 1)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 
-class Sample(NamedTuple):
+class PopulationSample(NamedTuple):
     """One population's sample, as means over the SNPs at which it has data.
 
     ``sampling_noise`` is the variance t that sampling adds to an allele frequency. It is
@@ -55,7 +55,7 @@ class Account:
     blocks: str
     locations: tuple[str, ...]
     options: dict[str, Any]
-    samples: tuple[Sample, ...]
+    samples: tuple[PopulationSample, ...]
     microsatellites: bool = False
     calls_without_reads: int = 0
     pseudo_haploid: dict[str, int] = field(default_factory=dict)

@@ -71,7 +71,7 @@ class Graph:
             into.setdefault(edge.child, []).append(edge)
         whole = {edge[:2]: edge for group in into.values() for edge in _with_shares(group)}
         object.__setattr__(self, "edges", tuple(whole[edge[:2]] for edge in given))
-        roots = [node for node in self._nodes if node not in into]
+        roots = [node for node in self._structure.nodes if node not in into]
         if len(roots) > 1:
             raise InputError(
                 f"The graph must have one root, but the nodes {quoted(roots)} have no parent. "
@@ -80,19 +80,20 @@ class Graph:
 
     @property
     def root(self) -> str:
-        return self._nodes[0]
+        return self._structure.nodes[0]
 
     @cached_property
     def populations(self) -> tuple[str, ...]:
         """The leaves, sorted by name."""
-        return tuple(sorted(node for node in self._nodes if not self._out[node]))
+        return tuple(sorted(node for node, edges in self._structure.out.items() if not edges))
 
     @cached_property
     def migrations(self) -> tuple[Migration, ...]:
         """One for each admixed node, sorted by target and then source."""
-        minor = [edges[1] for edges in self._into.values() if len(edges) == 2]
-        minor.sort(key=lambda edge: (self._below[edge.child], self._below[edge.parent]))
-        ends = [(self._below[edge.parent], self._below[edge.child]) for edge in minor]
+        into, below = self._structure.into, self._structure.below
+        minor = [edges[1] for edges in into.values() if len(edges) == 2]
+        minor.sort(key=lambda edge: (below[edge.child], below[edge.parent]))
+        ends = [(below[edge.parent], below[edge.child]) for edge in minor]
         labels = numbered_repeats(migration_label(*pair) for pair in ends)
         return tuple(
             Migration(source, target, edge.weight, edge.parent, edge.child, label)
@@ -103,7 +104,9 @@ class Graph:
     def clades(self) -> tuple[tuple[str, ...], ...]:
         """The groups of the tree of main edges, without single populations or the whole."""
         size = len(self.populations)
-        return tuple(sorted({group for group in self._below.values() if 1 < len(group) < size}))
+        return tuple(
+            sorted({group for group in self._structure.below.values() if 1 < len(group) < size})
+        )
 
     def to_networkx(self) -> "nx.DiGraph":
         """A new directed graph, with the edge attributes ``drift`` and ``weight`` where known."""
@@ -140,7 +143,23 @@ class Graph:
         return f"<Graph of {len(self.populations)} populations: {migrations}>"
 
     @cached_property
-    def _nodes(self) -> tuple[str, ...]:
+    def _structure(self) -> "Structure":
+        return Structure(self.edges)
+
+
+def structure(graph: Graph) -> "Structure":
+    """How the graph's nodes are joined, which is not promised to users."""
+    return graph._structure  # noqa: SLF001
+
+
+@dataclass(frozen=True)
+class Structure:
+    """A graph's nodes, and the edges and populations around each."""
+
+    edges: tuple[Edge, ...]
+
+    @cached_property
+    def nodes(self) -> tuple[str, ...]:
         """Every node, parents before children."""
         sorter: TopologicalSorter[str] = TopologicalSorter()
         for edge in self.edges:
@@ -152,9 +171,9 @@ class Graph:
             raise InputError(f"The graph has a cycle: {cycle}.") from None
 
     @cached_property
-    def _into(self) -> dict[str, tuple[Edge, ...]]:
+    def into(self) -> dict[str, tuple[Edge, ...]]:
         """The edges into each node, the main one first."""
-        into: dict[str, list[Edge]] = {node: [] for node in self._nodes}
+        into: dict[str, list[Edge]] = {node: [] for node in self.nodes}
         for edge in self.edges:
             into[edge.child].append(edge)
         return {
@@ -163,28 +182,28 @@ class Graph:
         }
 
     @cached_property
-    def _out(self) -> dict[str, tuple[Edge, ...]]:
+    def out(self) -> dict[str, tuple[Edge, ...]]:
         """The edges out of each node."""
-        out: dict[str, list[Edge]] = {node: [] for node in self._nodes}
+        out: dict[str, list[Edge]] = {node: [] for node in self.nodes}
         for edge in self.edges:
             out[edge.parent].append(edge)
         return {node: tuple(edges) for node, edges in out.items()}
 
     @cached_property
-    def _admixed_descendants(self) -> frozenset[str]:
+    def admixed_descendants(self) -> frozenset[str]:
         """The admixed nodes and every node below one."""
         found: set[str] = set()
-        for node, edges in self._into.items():
+        for node, edges in self.into.items():
             if len(edges) == 2 or any(edge.parent in found for edge in edges):
                 found.add(node)
         return frozenset(found)
 
     @cached_property
-    def _below(self) -> dict[str, tuple[str, ...]]:
+    def below(self) -> dict[str, tuple[str, ...]]:
         """The sorted populations below each node, following main edges."""
-        below: dict[str, list[str]] = {v: [] if self._out[v] else [v] for v in self._nodes}
-        for node in reversed(self._nodes[1:]):
-            below[self._into[node][0].parent] += below[node]
+        below: dict[str, list[str]] = {v: [] if self.out[v] else [v] for v in self.nodes}
+        for node in reversed(self.nodes[1:]):
+            below[self.into[node][0].parent] += below[node]
         return {node: tuple(sorted(group)) for node, group in below.items()}
 
 

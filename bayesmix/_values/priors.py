@@ -5,8 +5,6 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from bayesmix._support.errors import InputError
 
 # PyMC's names and order. None marks an argument that must be given.
@@ -56,41 +54,39 @@ class Prior:
             shown.pop()
         return f"{self.name}({', '.join(f'{value:.12g}' for value in shown)})"
 
-    @property
-    def _named(self) -> dict[str, float]:
-        return dict(zip(_FAMILIES[self.name], self.arguments, strict=True))
 
-    @property
-    def _support(self) -> tuple[float, float]:
-        named = self._named
-        return named.get("lower", 0.0), named.get("upper", 1.0 if self.name == "Beta" else math.inf)
+def named_arguments(prior: Prior) -> dict[str, float]:
+    return dict(zip(_FAMILIES[prior.name], prior.arguments, strict=True))
 
-    def _distribution(self) -> Any:
-        """It has SciPy's methods ``logpdf``, ``pdf``, ``ppf`` and ``rvs``."""
-        from bayesmix._values.distributions import Beta, HalfStudentT
 
-        first, last = self.arguments[0], self.arguments[-1]
-        if self.name in ("Beta", "HalfStudentT"):
-            return (Beta if self.name == "Beta" else HalfStudentT)(first, last)
+def bounds(prior: Prior) -> tuple[float, float]:
+    named = named_arguments(prior)
+    return named.get("lower", 0.0), named.get("upper", 1.0 if prior.name == "Beta" else math.inf)
 
-        from scipy import stats
 
-        match self.name:
-            case "Uniform":
-                return stats.uniform(first, last - first)
-            case "TruncatedNormal":
-                mu, sigma, lower, upper = self.arguments
-                return stats.truncnorm((lower - mu) / sigma, (upper - mu) / sigma, mu, sigma)
-            case "HalfNormal":
-                return stats.halfnorm(scale=first)
-            case "Exponential":
-                return stats.expon(scale=1 / first)
-            case "Gamma":
-                return stats.gamma(first, scale=1 / last)
-        return stats.lognorm(last, scale=math.exp(first))
+def distribution(prior: Prior) -> Any:
+    """It has SciPy's methods ``logpdf``, ``pdf``, ``ppf`` and ``rvs``."""
+    from bayesmix._values.distributions import Beta, HalfStudentT
 
-    def _density(self, x: np.ndarray) -> np.ndarray:
-        return self._distribution().pdf(x)
+    first, last = prior.arguments[0], prior.arguments[-1]
+    if prior.name in ("Beta", "HalfStudentT"):
+        return (Beta if prior.name == "Beta" else HalfStudentT)(first, last)
+
+    from scipy import stats
+
+    match prior.name:
+        case "Uniform":
+            return stats.uniform(first, last - first)
+        case "TruncatedNormal":
+            mu, sigma, lower, upper = prior.arguments
+            return stats.truncnorm((lower - mu) / sigma, (upper - mu) / sigma, mu, sigma)
+        case "HalfNormal":
+            return stats.halfnorm(scale=first)
+        case "Exponential":
+            return stats.expon(scale=1 / first)
+        case "Gamma":
+            return stats.gamma(first, scale=1 / last)
+    return stats.lognorm(last, scale=math.exp(first))
 
 
 def parse_prior(given: object) -> Prior:
@@ -113,10 +109,10 @@ def for_weight(prior: Prior) -> Prior:
     """The prior, if it suits a number between 0 and 1."""
     if prior.name not in _WEIGHT_FAMILIES:
         raise InputError(f"A weight's prior is one of {_usage(*_WEIGHT_FAMILIES)}, not {prior}.")
-    lower, upper = prior._support
-    if lower >= 1 or 1 < upper < math.inf or prior._named.get("mu", 0) > 1:
+    lower, upper = bounds(prior)
+    if lower >= 1 or 1 < upper < math.inf or named_arguments(prior).get("mu", 0) > 1:
         raise InputError(f"A weight is a share between 0 and 1, so its prior cannot be {prior}.")
-    return Prior(prior.name, **(prior._named | {"upper": 1})) if upper > 1 else prior
+    return Prior(prior.name, **(named_arguments(prior) | {"upper": 1})) if upper > 1 else prior
 
 
 def for_drift(prior: Prior) -> Prior:
@@ -149,11 +145,11 @@ def _bound(family: str, arguments: tuple, named: dict[str, Any]) -> tuple[float,
 
 
 def _check_values(prior: Prior) -> None:
-    for key, value in prior._named.items():
+    for key, value in named_arguments(prior).items():
         if not math.isfinite(value) and (prior.name, key) != ("TruncatedNormal", "upper"):
             raise InputError(f"In the prior {prior}, {key} must be a finite number.")
         if key not in ("mu", "lower", "upper") and value <= 0:
             raise InputError(f"In the prior {prior}, {key} must be above 0.")
-    lower, upper = prior._support
+    lower, upper = bounds(prior)
     if not 0 <= lower < upper:
         raise InputError(f"In the prior {prior}, lower must be 0 or more, and below upper.")

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from bayesmix._support.errors import InputError, quoted
-from bayesmix._values.graph import Edge, Graph
+from bayesmix._values.graph import Edge, Graph, structure
 from bayesmix._values.standard_form import standard_form
 
 # Fewer populations than this have only one shape, so there is nothing to build on.
@@ -82,7 +82,9 @@ def _respellings(extra: list[str], lacking: list[str]) -> list[str]:
 
 def _without_leaves(graph: Graph, leaves: list[str]) -> Graph:
     graph = _reaching(graph, set(graph.populations).difference(leaves))
-    while closed := next((edges for edges in graph._into.values() if _is_loop(graph, edges)), None):
+    while closed := next(
+        (edges for edges in structure(graph).into.values() if _is_loop(graph, edges)), None
+    ):
         edges = [edge._replace(weight=None) if edge == closed[0] else edge for edge in graph.edges]
         edges.remove(closed[1])
         graph = _reaching(Graph(edges), set(graph.populations))
@@ -92,9 +94,9 @@ def _without_leaves(graph: Graph, leaves: list[str]) -> Graph:
 def _reaching(graph: Graph, leaves: set[str]) -> Graph:
     """The edges that lead to these leaves."""
     kept = set(leaves)
-    for node in reversed(graph._nodes):
+    for node in reversed(structure(graph).nodes):
         if node in kept:
-            kept.update(edge.parent for edge in graph._into[node])
+            kept.update(edge.parent for edge in structure(graph).into[node])
     return Graph(edge for edge in graph.edges if edge.child in kept)
 
 
@@ -102,8 +104,8 @@ def _is_loop(graph: Graph, edges: tuple[Edge, ...]) -> bool:
     """Do these two edges come from one node, with nothing branching off on the way?"""
 
     def fork_above(node: str) -> str:
-        while len(graph._out[node]) == len(graph._into[node]) == 1:
-            node = graph._into[node][0].parent
+        while len(structure(graph).out[node]) == len(structure(graph).into[node]) == 1:
+            node = structure(graph).into[node][0].parent
         return node
 
     return len(edges) == 2 and fork_above(edges[0].parent) == fork_above(edges[1].parent)

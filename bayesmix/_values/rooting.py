@@ -3,7 +3,7 @@
 from collections.abc import Collection
 
 from bayesmix._support.errors import InputError, quoted, require_populations
-from bayesmix._values.graph import Edge, Graph
+from bayesmix._values.graph import Edge, Graph, structure
 from bayesmix._values.labels import fresh_names
 from bayesmix._values.standard_form import standard_form
 
@@ -19,8 +19,8 @@ def rooted_on(graph: Graph, outgroup: Collection[str]) -> Graph:
     rest = set(graph.populations) - side
     graph = _with_clade(_with_clade(standard_form(graph), side), rest)
     edges = _rootable_edges(graph)
-    above_rest = [edge for edge in edges if set(graph._below[edge.child]) == rest]
-    above_side = [edge for edge in edges if set(graph._below[edge.child]) == side]
+    above_rest = [edge for edge in edges if set(structure(graph).below[edge.child]) == rest]
+    above_side = [edge for edge in edges if set(structure(graph).below[edge.child]) == side]
     if not above_rest and not above_side:
         raise InputError(
             f"The graph cannot be rooted on {quoted(sorted(side))}: no branch separates "
@@ -33,13 +33,16 @@ def rooted_on(graph: Graph, outgroup: Collection[str]) -> Graph:
 def midpoint_rooted(graph: Graph) -> Graph:
     """The graph rooted on the branch that is nearest to all its populations, by drift."""
     graph = standard_form(graph)
-    main = {node: edges[0] for node, edges in graph._into.items() if edges}
-    down = {node: float("-inf") if graph._out[node] else 0.0 for node in graph._nodes}
+    main = {node: edges[0] for node, edges in structure(graph).into.items() if edges}
+    down = {
+        node: float("-inf") if structure(graph).out[node] else 0.0
+        for node in structure(graph).nodes
+    }
     for edge in reversed(main.values()):
         down[edge.parent] = max(down[edge.parent], down[edge.child] + (edge.drift or 0))
     beyond: dict[str, float] = {}  # from the top of each branch to the farthest leaf not below it
     for edge in main.values():
-        sisters = (e for e in graph._out[edge.parent] if e != edge and e == main[e.child])
+        sisters = (e for e in structure(graph).out[edge.parent] if e != edge and e == main[e.child])
         reach = [down[e.child] + (e.drift or 0) for e in sisters]
         if edge.parent in main:
             reach.append(beyond[edge.parent] + (main[edge.parent].drift or 0))
@@ -50,20 +53,24 @@ def midpoint_rooted(graph: Graph) -> Graph:
         return max(below, above, (below + above + (edge.drift or 0)) / 2)
 
     size = len(graph.populations)
-    edges = [e for e in _rootable_edges(graph) if 0 < len(graph._below[e.child]) < size]
+    edges = [e for e in _rootable_edges(graph) if 0 < len(structure(graph).below[e.child]) < size]
     return _rooted_at(graph, min(edges, key=radius)) if edges else graph
 
 
 def _with_clade(graph: Graph, group: set[str]) -> Graph:
     """Where the group is some of the branches of a polytomy, join those under a new node."""
-    below = graph._below
-    for node, edges in graph._out.items():
-        main = [edge for edge in edges if graph._into[edge.child][0] == edge and below[edge.child]]
+    below = structure(graph).below
+    for node, edges in structure(graph).out.items():
+        main = [
+            edge
+            for edge in edges
+            if structure(graph).into[edge.child][0] == edge and below[edge.child]
+        ]
         inside = [edge for edge in main if group.issuperset(below[edge.child])]
         if 1 < len(inside) < len(main) and sum(len(below[e.child]) for e in inside) == len(group):
             if node == graph.root and len(main) == len(inside) + 1:
                 return graph  # the one other branch already separates the group
-            new = next(fresh_names(graph._nodes))
+            new = next(fresh_names(structure(graph).nodes))
             moved = (edge._replace(parent=new) if edge in inside else edge for edge in graph.edges)
             return Graph([*moved, Edge(node, new, 0.0)])
     return graph
@@ -71,19 +78,19 @@ def _with_clade(graph: Graph, group: set[str]) -> Graph:
 
 def _rootable_edges(graph: Graph) -> list[Edge]:
     """Main edges with no admixture above them, parents first."""
-    main = (graph._into[node][0] for node in graph._nodes[1:])
-    return [edge for edge in main if edge.parent not in graph._admixed_descendants]
+    main = (structure(graph).into[node][0] for node in structure(graph).nodes[1:])
+    return [edge for edge in main if edge.parent not in structure(graph).admixed_descendants]
 
 
 def _rooted_at(graph: Graph, edge: Edge) -> Graph:
-    if edge.parent == graph.root and len(graph._out[graph.root]) == 2:
+    if edge.parent == graph.root and len(structure(graph).out[graph.root]) == 2:
         return graph
-    root = next(fresh_names(graph._nodes))
+    root = next(fresh_names(structure(graph).nodes))
     half = None if edge.drift is None else edge.drift / 2
     changed = {edge: edge._replace(parent=root, drift=half)}
     node = edge.parent
     while node != graph.root:
-        (above,) = graph._into[node]
+        (above,) = structure(graph).into[node]
         changed[above] = Edge(node, above.parent, above.drift)
         node = above.parent
     edges = [changed.get(e, e) for e in graph.edges]

@@ -1,7 +1,7 @@
 """One way to write each history, so that its parameters can be listed."""
 
 from bayesmix._support.errors import InputError
-from bayesmix._values.graph import Edge, Graph
+from bayesmix._values.graph import Edge, Graph, structure
 from bayesmix._values.labels import fresh_names
 
 
@@ -11,11 +11,11 @@ def standard_form(graph: Graph) -> Graph:
     Drift on an edge into an admixed node moves below it, times the square of that edge's share,
     which leaves the covariance as it was. Polytomies stay.
     """
-    into = {node: list(edges) for node, edges in graph._into.items()}
-    fresh = fresh_names(graph._nodes)
+    into = {node: list(edges) for node, edges in structure(graph).into.items()}
+    fresh = fresh_names(structure(graph).nodes)
     standard: dict[str, list[Edge]] = {}
-    for node in graph._nodes:
-        edges, children = into[node], [edge.child for edge in graph._out[node]]
+    for node in structure(graph).nodes:
+        edges, children = into[node], [edge.child for edge in structure(graph).out[node]]
         if len(edges) == 2:
             if edges[0].parent == edges[1].parent:
                 raise InputError(

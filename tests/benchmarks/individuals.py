@@ -31,7 +31,7 @@ def compare_times(folder, sites, keys, repeats):
     options = {"populations": {f"s{k}": f"P{k % POPULATIONS}" for k in range(SAMPLES)}, "jobs": 1}
 
     def checked():
-        return check_samples(load(path, individuals=True, **options))._summary()
+        return check_samples(load(path, individuals=True, **options)).summary()
 
     plain, both = least_seconds([lambda: load(path, **options), checked], repeats)
     print(

@@ -3,6 +3,7 @@
 import numpy as np
 
 from bayesmix import Graph, data_from_counts
+from bayesmix._values.graph import structure
 
 ALLELES = 20
 
@@ -11,10 +12,10 @@ def drifted_counts(graph, snps, seed):
     """SNPs by ``graph.populations``. Each branch redraws a frequency from a Beta around it."""
     rng = np.random.default_rng(seed)
     frequency = {graph.root: rng.beta(0.5, 1.5, snps)}
-    for node in graph._nodes[1:]:
+    for node in structure(graph).nodes[1:]:
         frequency[node] = sum(
             edge.weight * _drifted(frequency[edge.parent], edge.drift, rng)
-            for edge in graph._into[node]
+            for edge in structure(graph).into[node]
         )
     leaves = np.column_stack([frequency[name] for name in graph.populations])
     return rng.binomial(ALLELES, leaves.clip(0, 1))

@@ -15,6 +15,8 @@ import bayesmix
 from bayesmix import BayesmixWarning, Graph, InputError, checks
 from bayesmix._checks.overall import OverallTest
 from bayesmix._checks.summary import summarise_checks
+from bayesmix._support.views import unwrap
+from bayesmix._values.dataset import Dataset
 from bayesmix._values.moments import Moments, covariance_from_pairs, f2_matrix
 from tests.checks.drifted import as_data, drifted_counts, drifted_data, without_migration
 from tests.support.simulate import random_history
@@ -64,11 +66,11 @@ def test_the_suggestion_is_the_new_migration_not_an_old_one():
 
 
 def test_errors_of_residuals_equal_a_jackknife_of_full_refits(right):
-    moments, n = right.data._moments, len(TRUTH.populations)
+    moments, n = unwrap(right.data).moments, len(TRUTH.populations)
     residuals = []
     for block in moments.blocks.covariances():
         rest = (50 * moments.covariance - block) / 49
-        data = replace(right.data, _moments=replace(moments, covariance=rest))
+        data = replace(unwrap(right.data), moments=replace(moments, covariance=rest))
         residuals.append(rest - bayesmix.fit(data, right.graph).expected_covariance.to_numpy())
     jackknife = (np.std(residuals, 0) * np.sqrt(49))[np.triu_indices(n)]
     table = checks.residuals(right)
@@ -89,16 +91,16 @@ def test_every_f4_is_looked_at_and_equals_its_definition(counts, wrong):
 
 
 def test_the_order_of_populations_changes_nothing(wrong):
-    turned = bayesmix.fit(wrong.data._subset(TRUTH.populations[::-1]), TREE)
+    turned = bayesmix.fit(unwrap(wrong.data).subset(TRUTH.populations[::-1]), TREE)
     for check in checks.goodness_of_fit, checks.worst_f4, checks.misfit_by_population:
         pd.testing.assert_frame_equal(check(turned), check(wrong), rtol=1e-3)
 
 
 def test_predictive_intervals_add_the_draws_spread_to_the_datas(right):
-    design = right._design
+    design = unwrap(right).design
     scales = np.array([0.9, 1.3])
     draws = SimpleNamespace(
-        fit=right, _drift=np.outer(scales, design.drift), _weight=np.tile(design.weight, (2, 1))
+        fit=right, drift=np.outer(scales, design.drift), weight=np.tile(design.weight, (2, 1))
     )
     table = checks.residuals(draws)
     noise = right.data.standard_errors.to_numpy()[np.triu_indices(8)]
@@ -140,7 +142,9 @@ def test_a_graph_that_fits_exactly_is_not_said_to_pass():
         assert np.isnan(checks.goodness_of_fit(fit).p_value.item())
     assert not checks.residuals(fit).z.any()
     assert checks.misfit_by_population(fit).isna().all(axis=None)
-    assert json.loads(json.dumps(summarise_checks(fit)[0], allow_nan=False))["p_value"] is None
+    assert (
+        json.loads(json.dumps(summarise_checks(unwrap(fit))[0], allow_nan=False))["p_value"] is None
+    )
 
 
 @pytest.mark.filterwarnings("ignore:.*blocks")
@@ -151,8 +155,8 @@ def test_four_blocks_can_give_no_p_value_below_an_eighth(counts):
 
 
 def test_the_summary_warns_only_of_a_wrong_graph(right, wrong):
-    assert summarise_checks(right)[1] == ()
-    summary, (warning,) = summarise_checks(wrong)
+    assert summarise_checks(unwrap(right))[1] == ()
+    summary, (warning,) = summarise_checks(unwrap(wrong))
     assert summary["worst_populations"][0] in MIGRATION.source + MIGRATION.target
     assert f"'{summary['worst_populations'][0]}'" in warning
 
@@ -161,16 +165,16 @@ def test_the_summary_warns_of_a_bad_f4_that_the_overall_test_misses(wrong, monke
     monkeypatch.setattr(
         "bayesmix._checks.summary.overall_test", lambda _: OverallTest(1, 0.5, 9, 50)
     )
-    summary, (warning,) = summarise_checks(wrong)
+    summary, (warning,) = summarise_checks(unwrap(wrong))
     assert f"the f4 of '{summary['worst_f4']['populations'][0]}'" in warning
     assert "the worst of 210" in warning
 
 
 def test_a_matrix_gives_what_it_can_and_says_what_it_cannot(wrong):
     n, rng = len(TRUTH.populations), np.random.default_rng(0)
-    errors = f2_matrix(wrong.data._moments.covariance) / 50
-    moments = Moments(wrong.data._moments.covariance, errors, on_f2=True)
-    fit = bayesmix.fit(bayesmix.Data(TRUTH.populations, moments), TREE)
+    errors = f2_matrix(unwrap(wrong.data).moments.covariance) / 50
+    moments = Moments(unwrap(wrong.data).moments.covariance, errors, on_f2=True)
+    fit = bayesmix.fit(Dataset(TRUTH.populations, moments), TREE)
     for name in "goodness_of_fit", "worst_f4", "misfit_by_population", "influential_blocks":
         with pytest.raises(InputError, match="needs genomic blocks"):
             getattr(checks, name)(fit)

@@ -76,7 +76,7 @@ def test_a_failed_figure_keeps_the_draws(out, searched, monkeypatch):
 
 
 def test_a_step_that_cannot_be_summarised_costs_only_itself(out, searched, monkeypatch):
-    monkeypatch.setattr("bayesmix._compare.comparison.Comparison._summary", fail)
+    monkeypatch.setattr("bayesmix._compare.comparison.Ranking.summary", fail)
     kept = kept_by(call("search", COUNTS, *QUICK, "--candidates", 2, "-o", out), out, searched)
     assert "p_value" in json.loads((kept / "summary.json").read_text())["checks"]
 

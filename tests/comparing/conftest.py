@@ -2,12 +2,13 @@ import pytest
 
 from bayesmix._search.api import search_graphs
 from bayesmix._search.settings import Settings
+from bayesmix._support.views import unwrap
 from tests.support.two_pulses import HISTORY, simulated
 
 
 @pytest.fixture(scope="session")
 def data():
-    return simulated(HISTORY).data()
+    return unwrap(simulated(HISTORY).data())
 
 
 @pytest.fixture(scope="session")

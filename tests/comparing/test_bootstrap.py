@@ -53,7 +53,7 @@ def test_strong_features_are_supported_and_intervals_agree_with_the_jackknife(fo
 
 def test_replicates_do_not_start_from_the_users_graph(found, support):
     given = Settings("Out", start=TREE.graph, effort=0.4, rearrange=False)
-    assert bootstrap_search(replace(found, _settings=given), 2, jobs=1).graphs == support.graphs[:2]
+    assert bootstrap_search(replace(found, settings=given), 2, jobs=1).graphs == support.graphs[:2]
 
 
 def test_local_workers_give_the_same_graphs(found, support):
@@ -86,7 +86,12 @@ def test_an_interrupted_run_resumes_where_it_stopped(found, support, searched, t
     ],
 )
 def test_another_run_is_refused_before_its_search(found, store, change, fault):
-    same = {"data": found.best.data, "settings": found._settings, "migrations": 2, "seed": None}
+    same = {
+        "data": found.best.data,
+        "settings": found.settings,
+        "migrations": 2,
+        "seed": None,
+    }
     assert resumed_seed(store, **same) == 1
     with pytest.raises(InputError, match=fault):
         resumed_seed(store, **same | change())

@@ -8,6 +8,7 @@ import bayesmix
 from bayesmix import Graph, InputError, from_newick
 from bayesmix._compare.comparison import compare_graphs
 from bayesmix._compare.shared import Shared
+from bayesmix._support.views import unwrap
 from tests.support.commands import call
 from tests.support.simulate import Event, History
 from tests.support.two_pulses import HISTORY, POPULATIONS, SPLITS, TREE, simulated
@@ -56,7 +57,7 @@ def test_shared_weights_are_a_mixture_of_the_posteriors(data):
 
 def test_averaging_follows_each_migration_and_needs_every_tied_graph(comparison):
     posteriors = [
-        SimpleNamespace(fit=fit, _weight=np.tile(fit._design.weight, (10, 1)))
+        SimpleNamespace(fit=unwrap(fit), weight=np.tile(unwrap(fit).design.weight, (10, 1)))
         for fit in comparison.fits.values()
     ]
     averaged = comparison.average_weights(reversed(posteriors))
@@ -126,13 +127,13 @@ def test_arviz_plots_the_table(comparison):
 
 
 def test_names_stay_text_in_a_notebook(data):
-    assert "<b>" not in compare_graphs(data, {"<b>": TREE.graph})._repr_html_()
+    assert "<b>" not in compare_graphs(data, {"<b>": TREE.graph}).html()
 
 
 @pytest.mark.filterwarnings("ignore:There are only 3 blocks")
 def test_too_few_blocks_or_graphs_are_refused(data):
     with pytest.raises(InputError, match="at least 5 genomic blocks, and the data have 3"):
-        compare_graphs(simulated(HISTORY).data(block_size=10_000), [TREE.graph])
+        compare_graphs(unwrap(simulated(HISTORY).data(block_size=10_000)), [TREE.graph])
     with pytest.raises(InputError, match="no graph"):
         compare_graphs(data, [])
 

@@ -5,7 +5,8 @@ from scipy import stats
 import bayesmix
 from bayesmix._compare.scores import Scorer, Scores
 from bayesmix._fit.optimise import maximise
-from bayesmix._values.data import Data
+from bayesmix._support.views import unwrap
+from bayesmix._values.dataset import Dataset
 from bayesmix._values.moments import Blocks, Moments, centre
 from tests.support.two_pulses import HISTORY
 
@@ -18,7 +19,7 @@ def test_score_differences_are_those_of_the_gaussian_likelihood():
     snps = rng.normal(size=(blocks, size, n)) @ factor
     i, j = np.triu_indices(n, 1)
     sums = ((snps[..., i] - snps[..., j]) ** 2).sum(1)
-    data = Data(tuple("ABCDEF"), Moments.from_blocks(Blocks(sums, np.full((blocks, 1), size))))
+    data = Dataset(tuple("ABCDEF"), Moments.from_blocks(Blocks(sums, np.full((blocks, 1), size))))
     true = factor.T @ factor
     step = 0.1 * np.outer(factor[0], factor[0])
     held_out = np.arange(1000)
@@ -39,9 +40,9 @@ def test_leaving_one_out_equals_refitting_without_the_block(data):
     fit, scorer = bayesmix.fit(data, HISTORY.graph), Scorer(data)
     scores = scorer.leave_one_out(fit)
     for block in (0, 17, 59):
-        rest = data._moments.resample(np.delete(np.arange(60), block))
-        moments = Moments(rest.covariance, data._moments.standard_errors)
-        predicted = fit._design.covariance(*maximise(fit._design, moments))
+        rest = data.moments.resample(np.delete(np.arange(60), block))
+        moments = Moments(rest.covariance, data.moments.standard_errors)
+        predicted = unwrap(fit).design.covariance(*maximise(unwrap(fit).design, moments))
         assert scores[block] == pytest.approx(scorer.fold(predicted, [block])[0], abs=1e-3)
 
 

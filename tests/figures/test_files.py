@@ -69,7 +69,8 @@ def test_the_figure_of_a_search_needs_neither_pyplot_nor_pandas(tmp_path):
     script = """
 import pathlib, sys, bayesmix
 from bayesmix._plots.files import write_graph_figure
-write_graph_figure(pathlib.Path(sys.argv[1]), bayesmix.fit(*bayesmix.example()))
+from bayesmix._support.views import unwrap
+write_graph_figure(pathlib.Path(sys.argv[1]), unwrap(bayesmix.fit(*bayesmix.example())))
 assert not {"matplotlib.pyplot", "pandas"} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", script, tmp_path], check=True)

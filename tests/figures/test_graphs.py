@@ -7,6 +7,7 @@ from matplotlib.colors import same_color
 
 import bayesmix
 from bayesmix import InputError, plot
+from bayesmix._compare.support import Replicates
 from bayesmix._plots.room import along
 from tests.support.figures import (
     AWKWARD,
@@ -114,7 +115,7 @@ def test_nothing_collides_on_random_graphs(draw, size, migrations, stem):
 def test_nothing_collides_at_82_populations_with_support(shared_data):
     data = bayesmix.read_data(shared_data / "sim82/counts.gz", block_size=500)
     fit = bayesmix.fit(data, bayesmix.read_graph(shared_data / "sim82/truth.tsv"))
-    support = bayesmix.Support(fit.graph, (fit.graph,), 1)
+    support = Replicates(fit.graph, (fit.graph,), 1)
     for draw in DRAWINGS:
         ax = draw(fit, support=support)
         assert not collisions(ax)
@@ -168,7 +169,7 @@ def test_a_heavier_arrow_is_darker():
 def test_support_stands_at_its_fork_and_on_its_arrow():
     graph = awkward("drift on a migration")
     other = bayesmix.from_newick("(O:1,(A:1,(B:1,M:1):1):1);")
-    support = bayesmix.Support(graph, (graph, graph, graph, other), 1)
+    support = Replicates(graph, (graph, graph, graph, other), 1)
     ax = plot.drift_tree(graph, support=support)
     assert "support 75%" in words(ax)
     (place,) = (text.get_position() for text in ax.texts if text.get_text() == "75")

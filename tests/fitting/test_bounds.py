@@ -5,6 +5,7 @@ import pytest
 
 import bayesmix
 from bayesmix import from_newick
+from bayesmix._support.views import unwrap
 from tests.support.commands import call
 from tests.support.graphs import matrix_data
 from tests.support.simulate import Simulation
@@ -42,7 +43,7 @@ def test_the_range_of_equal_fits_is_that_of_theory(tip, narrow):
     text = f"(Out:.1,((A:{tip},#H1:0::{w}):{stem},(B:{tip},(Hybrid:.1)#H1:0::{1 - w}):{stem}):.1);"
     graph = from_newick(text)
     fit = bayesmix.fit(matrix_data(graph), graph)
-    ridge, least = fit._identifiability.ridges[0], stem / (stem + tip)
+    ridge, least = unwrap(fit).identifiability.ridges[0], stem / (stem + tip)
     assert (ridge.lowest, ridge.highest) == pytest.approx(
         (w * least, 1 - (1 - w) * least), abs=1e-3
     )

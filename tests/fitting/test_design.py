@@ -38,7 +38,7 @@ def test_slopes_equal_finite_differences(graph):
 
 @given(graphs)
 def test_the_structured_gram_matrix_equals_the_product_of_slopes(graph):
-    design, moments = Design.of(graph, graph.populations), matrix_data(graph)._moments
+    design, moments = Design.of(graph, graph.populations), matrix_data(graph).moments
     state = State.of(graph, graph.populations)
     fitter = Fitter(Target.of(moments), state.parents)
     fitter.fit(*state[:3], tolerance=np.inf)

@@ -9,7 +9,8 @@ from scipy.optimize import least_squares
 
 import bayesmix
 from bayesmix import Graph
-from bayesmix._fit.result import fit_graph
+from bayesmix._fit.fitted import fit_graph
+from bayesmix._support.views import unwrap
 from bayesmix._values.moments import Moments
 from tests.support.graphs import graphs, matrix_data, path_covariance
 from tests.support.simulate import random_history, simulate
@@ -57,8 +58,8 @@ def test_exact_covariances_give_back_the_true_weights(graph, on_f2):
 def test_a_general_optimiser_cannot_improve_the_fit(graph, on_f2):
     data = matrix_data(graph, noise=15, on_f2=on_f2)  # enough to put some drifts at zero
     fit = fit_graph(data, graph)
-    loss = data._moments.log_normaliser - fit.log_likelihood
-    assert loss <= scipy_fit(fit._design, data._moments).cost + 1e-4 * (1 + loss)
+    loss = unwrap(data).moments.log_normaliser - fit.log_likelihood
+    assert loss <= scipy_fit(unwrap(fit).design, unwrap(data).moments).cost + 1e-4 * (1 + loss)
 
 
 def test_the_likelihood_is_a_sum_of_normal_densities(simulated):
@@ -76,11 +77,11 @@ def test_the_likelihood_is_a_sum_of_normal_densities(simulated):
 def test_the_jackknife_equals_refits_on_the_remaining_blocks(simulated):
     graph, simulation = simulated
     data = simulation.data()
-    fit, moments, count = bayesmix.fit(data, graph), data._moments, data.n_blocks
+    fit, moments, count = bayesmix.fit(data, graph), unwrap(data).moments, data.n_blocks
     refits = []
     for block in range(count):
         rest = moments.resample(np.delete(np.arange(count), block)).covariance
-        refits.append(scipy_fit(fit._design, Moments(rest, moments.standard_errors)).x[-2:])
+        refits.append(scipy_fit(unwrap(fit).design, Moments(rest, moments.standard_errors)).x[-2:])
     mean = np.mean(refits, 0)
     se = np.sqrt((count - 1) / count * ((refits - mean) ** 2).sum(0))
     table = fit.migrations

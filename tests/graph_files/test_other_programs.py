@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from bayesmix import BayesmixWarning, Graph, InputError, from_newick, read_graph, write_graph
 from bayesmix._example.api import COUNTS, TRUTH
-from bayesmix._fit.result import fit_graph
+from bayesmix._fit.fitted import fit_graph
 from bayesmix._graph_files.api import load_graph
 from bayesmix._treemix.outputs import write_treemix_files
 from tests.support.commands import call

@@ -8,6 +8,7 @@ from hypothesis import assume, given
 
 from bayesmix import Graph, InputError, from_newick, read_graph
 from bayesmix._graph_files.treemix_tree import as_tree
+from bayesmix._support.views import unwrap
 from bayesmix._treemix.outputs import write_treemix_files
 from tests.support import treemix_files as files
 from tests.support.graphs import graphs, path_covariance
@@ -72,7 +73,9 @@ def test_a_graph_that_cannot_be_held_leaves_no_other_in_its_place(tmp_path):
 def test_turning_makes_an_arrow_of_the_larger_share():
     fit = files.unfitted(from_newick(BELOW_ADMIXTURE))
     arrows = as_tree(fit.graph, turning=True).arrows
-    assert sorted(arrow.weight(fit._design.weight) for arrow in arrows) == pytest.approx([0.2, 0.9])
+    assert sorted(arrow.weight(unwrap(fit).design.weight) for arrow in arrows) == pytest.approx(
+        [0.2, 0.9]
+    )
 
 
 def test_only_names_that_the_files_cannot_hold_are_mapped(tmp_path):

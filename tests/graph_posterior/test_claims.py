@@ -5,8 +5,9 @@ import pytest
 from bayesmix import Graph, from_newick
 from bayesmix._fit.design import Design
 from bayesmix._graph_posterior.answers import Answers
-from bayesmix._graph_posterior.sampler import Sample, claims_of
+from bayesmix._graph_posterior.sampler import RootedDraw, claims_of
 from bayesmix._search.state import State
+from bayesmix._values.graph import structure
 from bayesmix._values.noise import Metric
 from tests.support.graph_space import noise_of
 
@@ -17,7 +18,7 @@ TREE = "(O:1,(((A:1,B:1):1,(C:1,D:1):1):1,(((E:1,X:1):1,F:1):1,(G:1,H:1):1):1):1
 def graph_with(*pulses, tree=TREE):
     """Each pulse is (source, target, weight), by the populations below its ends, in order."""
     graph = from_newick(tree)
-    foot = {"".join(graph._below[v]): v for v in graph._nodes}
+    foot = {"".join(structure(graph).below[v]): v for v in structure(graph).nodes}
     edges = {edge.child: [edge.parent, edge.drift, 1.0] for edge in graph.edges}
     extra = []
     for k, (source, target, weight) in enumerate(pulses):
@@ -32,7 +33,7 @@ def graph_with(*pulses, tree=TREE):
 def answers(*counted):
     """From pairs of a count and a graph."""
     states = [State.of(graph, NAMES) for count, graph in counted for _ in range(count)]
-    samples = [Sample(state, claims_of(state, len(NAMES)), 0.0, 1.0) for state in states]
+    samples = [RootedDraw(state, claims_of(state, len(NAMES)), 0.0, 1.0) for state in states]
     tree = Design.of(from_newick(TREE), NAMES)
     covariance = tree.covariance(tree.drift, tree.weight)
     noise = noise_of(covariance, 10 * Metric.of_covariance(covariance).transform)

@@ -5,7 +5,7 @@ import pytest
 
 from bayesmix._graph_posterior.cautions import rival_fits
 from bayesmix._graph_posterior.continuous import continuous_fit
-from bayesmix._graph_posterior.sampler import Sample
+from bayesmix._graph_posterior.sampler import RootedDraw
 from bayesmix._values.claims import Admixture, Claims
 from tests.support.graph_space import model_of, uneven_noise, whitening
 
@@ -38,7 +38,7 @@ def seen(covariance, noise=None):
 def draws(migrations):
     """They fit as a true graph does: by one unit of squared residual for each entry."""
     claims = Claims({}, (Admixture(1, 2, 4, 0.3, 0.3, 0.7, 0),) * migrations)
-    return [Sample(None, claims, -N * (N - 1) / 4, 1.0)] * 10
+    return [RootedDraw(None, claims, -N * (N - 1) / 4, 1.0)] * 10
 
 
 def test_the_rival_fits_a_lattice_and_not_a_fresh_mixture():

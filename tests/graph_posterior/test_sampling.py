@@ -11,6 +11,7 @@ from bayesmix._example.api import COUNTS
 from bayesmix._graph_posterior import sampler
 from bayesmix._graph_posterior.agreement import Agreement
 from bayesmix._values.claims import Claims
+from bayesmix._values.graph import structure
 
 QUIET = pytest.mark.filterwarnings("ignore::bayesmix.BayesmixWarning")
 TRUTH = bayesmix.read_graph(COUNTS.with_name("truth.tsv"))
@@ -50,7 +51,9 @@ def test_the_tables_equal_counts_over_the_written_draws(found, tmp_path):
     assert header == ["chain", "draw", "parent", "child", "drift", "weight"]
     graphs = [Graph(row[2:] for row in group) for _, group in groupby(rows, lambda row: row[:2])]
     assert len(graphs) == len(found.graphs)
-    assert all(("Out",) in (g._below[e.child] for e in g._out[g.root]) for g in graphs)
+    assert all(
+        ("Out",) in (structure(g).below[e.child] for e in structure(g).out[g.root]) for g in graphs
+    )
     for row in found.clades.itertuples():  # A group with three parents may count in part.
         assert row.probability == pytest.approx(
             np.mean([row.populations in g.clades for g in graphs]),
@@ -93,8 +96,10 @@ def test_every_draw_obeys_the_rules(data):
     rules = {"root": ["Forest", "Valley"], "unadmixed": "Lake", "required": [("Out", "Coast")]}
     drawn = bayesmix.sample_graphs(data, **rules, migrations=2, effort=0.1, seed=1, jobs=1)
     for graph in drawn.graphs[::5]:
-        assert ("Forest", "Valley") in (graph._below[e.child] for e in graph._out[graph.root])
-        assert graph._admixed_descendants.isdisjoint(["Forest", "Valley", "Lake"])
+        assert ("Forest", "Valley") in (
+            structure(graph).below[e.child] for e in structure(graph).out[graph.root]
+        )
+        assert structure(graph).admixed_descendants.isdisjoint(["Forest", "Valley", "Lake"])
         assert any(migration.target == ("Coast",) for migration in graph.migrations)
 
 
@@ -104,7 +109,7 @@ def test_without_an_outgroup_the_draws_are_rooted_as_the_best_graph_is(data):
     drawn = bayesmix.sample_graphs(search, effort=0.1, jobs=1)
 
     def sides(graph):
-        return {graph._below[edge.child] for edge in graph._out[graph.root]}
+        return {structure(graph).below[edge.child] for edge in structure(graph).out[graph.root]}
 
     assert drawn.probability(lambda graph: sides(graph) == sides(search.best.graph)) > 0.8
 

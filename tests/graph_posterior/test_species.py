@@ -6,6 +6,7 @@ import pytest
 
 import bayesmix
 from bayesmix import plot
+from bayesmix._support.views import unwrap
 from tests.checks.drifted import drifted_data
 from tests.graph_posterior.test_claims import graph_with
 from tests.support import species
@@ -42,7 +43,7 @@ def test_the_simulator_of_short_loci_agrees_with_msprime():
 def test_a_tree_of_species_has_no_migration():
     found = sampled(species.short_loci(species.species_history(12, seed=2), seed=2).data())
     assert found.migration_count[0] > 0.9 and found.events.empty and not found.warnings
-    assert found._sampled.noise.variances.max() > 10
+    assert unwrap(found).sampled.noise.variances.max() > 10
 
 
 def test_recurrent_mutation_at_unlike_rates_is_allowed_for():
@@ -81,10 +82,10 @@ def test_one_short_stretch_of_a_chromosome_gets_a_warning():
 def test_a_lone_weak_pulse_is_not_passed_off_as_general_misfit(shared_data):
     """The tree of the scrub-jays is rejected at 1%, and one pulse fits."""
     found = sampled(bayesmix.read_data(shared_data / "scrubjay/counts.gz"), "coerulescens")
-    assert np.median(found._traces["noise_factor"]) < 1.1 and found.migration_count[0] < 0.76
+    assert np.median(unwrap(found).traces["noise_factor"]) < 1.1 and found.migration_count[0] < 0.76
     [warning] = found.warnings
     assert warning.startswith("A tree is rejected") and "one pulse fits" in warning
-    assert found._summary()["some_graph_fits"]
+    assert unwrap(found).summary()["some_graph_fits"]
 
 
 def test_an_event_of_unsure_direction_is_sure_and_is_drawn_once_with_its_ends_shaded():

@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given
 
 from bayesmix import Graph, InputError
+from bayesmix._values.graph import structure
 from bayesmix._values.rooting import midpoint_rooted, rooted_on
 from bayesmix._values.standard_form import standard_form
 from tests.support.graphs import graphs, path_covariance
@@ -72,12 +73,12 @@ def test_standard_form_of_a_graph_as_qpgraph_users_write_it():
     ghosts = [("a", "g", 0.1), ("g", "M", 0.1, 0.25), ("b", "M", 0, 0.75)]
     standard = standard_form(Graph([("top", "r", 1.0), *((*edge, 0.1) for edge in TREE), *ghosts]))
     assert standard.root == "r"
-    assert standard._into["M"][0].drift == pytest.approx(0.2 * 0.25**2)
+    assert structure(standard).into["M"][0].drift == pytest.approx(0.2 * 0.25**2)
     assert standard.migrations[0].parent == "a"
 
 
 def sides(graph):
-    return sorted(graph._below[edge.child] for edge in graph._out[graph.root])
+    return sorted(structure(graph).below[edge.child] for edge in structure(graph).out[graph.root])
 
 
 def test_rooting_on_several_and_at_the_midpoint():

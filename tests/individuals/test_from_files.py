@@ -19,6 +19,7 @@ from bayesmix._analysis.samples import check_samples
 from bayesmix._analysis.work import Work
 from bayesmix._genotypes import kept
 from bayesmix._report.claims import things_to_do
+from bayesmix._support.views import unwrap
 from tests.support.commands import call, sole_error
 from tests.support.genotypes import Panel, load, plink, saved
 from tests.support.individuals import Cohort
@@ -82,7 +83,7 @@ def test_a_sure_event_that_one_individual_carries(tmp_path):
     cohort = Cohort.random(3, size=5).child("A_0", "C", "C")
     data = bayesmix.read_data(cohort.write_vcf(tmp_path / "g.vcf"), populations=cohort.mapping)
     with pytest.warns(bayesmix.BayesmixWarning) as issued:
-        work = Work(bayesmix.run(data, root="Out", posterior=False, seed=1, jobs=1), None)
+        work = Work(unwrap(bayesmix.run(data, root="Out", posterior=False, seed=1, jobs=1)), None)
     assert "A_0" in str(issued[0].message)
     share = {"probability": 0.95, "mean": 0.2, "lower": 0.1, "upper": 0.3}
     event = {
@@ -92,8 +93,8 @@ def test_a_sure_event_that_one_individual_carries(tmp_path):
         "recipients": [{"populations": ["A"], **share}],
     }
     doubtful = event | {"label": "E2", "probability": 0.5}
-    _check_carriers(work, SimpleNamespace(_event_rows=[event, doubtful]))
-    ((label, carriers),) = work.analysis._carriers.items()
+    _check_carriers(work, SimpleNamespace(event_rows=[event, doubtful]))
+    ((label, carriers),) = unwrap(work.analysis).carriers.items()
     assert label == "E1" and "E1 into A rests on A_0" in work.analysis.warnings[1]
     assert _event_cells(event | {"carriers": carriers.entry()})["carriers"] == "few: A_0"
     assert _event_cells(doubtful)["carriers"] == ""
@@ -145,7 +146,7 @@ def test_the_snps_are_bounded_and_evenly_spread_in_any_format(tmp_path, monkeypa
     places = {column.tobytes(): k for k, column in enumerate(cells.T)}
 
     def chosen(source, **options):
-        found = load(source, individuals=True, **options)._panel
+        found = load(source, individuals=True, **options).panel
         assert found.names == tuple(cohort.names if options else panel.samples)
         snps = [places[column.tobytes()] for column in found.shares.T]
         assert 200 < len(snps) <= 300 and 0 < np.diff(snps).min() <= np.diff(snps).max() < 30
@@ -182,13 +183,13 @@ def test_kinship_and_pca_are_plink2s(tmp_path):
     for pair in result.pairs.itertuples():
         assert pair.kinship == pytest.approx(theirs[frozenset([pair.first, pair.second])], abs=1e-5)
     for names, kinship in list(theirs.items())[::10]:
-        ours = result._survey.likeness.king(*map(cohort.names.index, names))[0]
+        ours = unwrap(result).survey.likeness.king(*map(cohort.names.index, names))[0]
         assert ours == pytest.approx(kinship, abs=1e-5)
     vectors = pd.read_table(tmp_path / "p.eigenvec").filter(like="PC").to_numpy()
     ours = result.table.filter(like="PC").to_numpy()
     np.testing.assert_allclose(ours * np.sign((ours * vectors).sum(0)), vectors, atol=1e-4)
     values = np.loadtxt(tmp_path / "p.eigenval")
-    np.testing.assert_allclose(result._survey.components.eigenvalues, values, rtol=1e-4)
+    np.testing.assert_allclose(unwrap(result).survey.components.eigenvalues, values, rtol=1e-4)
 
 
 def test_the_corals_clones_are_the_authors():

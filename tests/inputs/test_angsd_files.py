@@ -5,6 +5,7 @@ import gzip
 import pytest
 
 from bayesmix import InputError
+from bayesmix._support.views import unwrap
 from tests.support.genotypes import converted, load, saved
 from tests.support.reads import Sequenced
 
@@ -31,7 +32,7 @@ def beagle(folder, text=BEAGLE, listed=ORDERED, **options):
 def test_a_beagle_file_gives_the_same_however_it_was_saved(tmp_path, change):
     expected, found = beagle(tmp_path), beagle(tmp_path, change(BEAGLE))
     assert found.covariance.equals(expected.covariance)
-    assert found._block_locations[0] == "chr_1:1-2"
+    assert unwrap(found).block_locations[0] == "chr_1:1-2"
 
 
 @pytest.mark.parametrize(

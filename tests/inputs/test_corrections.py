@@ -5,6 +5,7 @@ import pytest
 
 import bayesmix
 from bayesmix import InputError
+from bayesmix._support.views import unwrap
 from tests.support import blemishes
 from tests.support.blemishes import NAMES, diploids, frequencies, study, write_eigenstrat
 from tests.support.commands import call, printed
@@ -25,7 +26,7 @@ def test_the_noise_is_the_variance_of_the_individuals_mean(tmp_path):
     p, t = shares.mean(2), shares.var(2, ddof=1) / 4
     i, j = np.triu_indices(len(NAMES), 1)
     data = load(write_eigenstrat(tmp_path, calls))
-    assert data._summary()["correction"] == "individuals"
+    assert unwrap(data).summary()["correction"] == "individuals"
     expected = ((p[:, i] - p[:, j]) ** 2 - t[:, i] - t[:, j]).mean(0)
     np.testing.assert_allclose(bayesmix.f2(data).f2, expected)
 
@@ -58,7 +59,7 @@ def mixed(tmp_path):
 def test_mixed_ploidy_leaves_f3_negative_by_every_route(mixed, tmp_path):
     path, _, true_f3 = mixed
     data = load(path)
-    assert data._summary()["pseudo_haploid_samples"] == {"B": 4}
+    assert unwrap(data).summary()["pseudo_haploid_samples"] == {"B": 4}
     assert any("4 samples of 'B'" in warning for warning in data.warnings)
     call("convert", path, "-o", tmp_path / "c.gz")
     routes = [
@@ -90,7 +91,7 @@ def test_a_heterozygote_at_the_very_end_makes_a_sample_diploid(tmp_path):
     rng = np.random.default_rng(3)
     calls = diploids(rng, frequencies(rng, 20_000)[1], 2, (np.array(NAMES) == "A")[:, None])
     calls[-1, 1, 0] = 1
-    assert load(write_eigenstrat(tmp_path, calls))._summary()["pseudo_haploid_samples"] == {"A": 1}
+    assert load(write_eigenstrat(tmp_path, calls)).summary()["pseudo_haploid_samples"] == {"A": 1}
 
 
 def test_counts_written_twice_give_what_single_alleles_give():

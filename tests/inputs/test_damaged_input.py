@@ -10,6 +10,7 @@ from hypothesis import given, settings
 
 import bayesmix
 from bayesmix._genotypes.cells import parse_counts, parse_line, split_cells
+from bayesmix._support.views import unwrap
 from tests.support.damage import DAMAGE, EXAMPLES, damaged
 from tests.support.genotypes import (
     Panel,
@@ -117,8 +118,8 @@ def test_a_result_or_a_clear_error(folder, name, damage):
         assert "\n" not in str(error)
         assert str(folder) in str(error) or "population" in str(error)
     else:
-        assert np.isfinite(data._moments.covariance).all()
-        assert (data._moments.errors > 0).all()
+        assert np.isfinite(unwrap(data).moments.covariance).all()
+        assert (unwrap(data).moments.errors > 0).all()
         assert name not in CHECKSUMMED or data.covariance.equals(read(folder, "counts").covariance)
     finally:
         saved(folder / name, whole)

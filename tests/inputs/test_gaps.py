@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import bayesmix
+from bayesmix._support.views import unwrap
 from tests.support.blemishes import NAMES, frequencies, harmless_gaps, study
 from tests.support.commands import call, printed
 from tests.support.genotypes import counts_text, load, saved
@@ -69,7 +70,7 @@ def test_fourpop_prints_what_treemix_printed_for_sticklebacks(shared_data):
 def test_only_the_snps_whose_gaps_do_harm_are_set_aside(panels):
     path, p = panels
     data = load(path)
-    assert (data.n_snps, data._summary()["gaps"]) == (np.isfinite(p["A"]).sum(), "avoided")
+    assert (data.n_snps, unwrap(data).summary()["gaps"]) == (np.isfinite(p["A"]).sum(), "avoided")
     assert data.warnings[0].startswith("The gaps in 'A', 'C' are related to allele frequency")
     assert data.samples.missing["Out"] > 0.15
 
@@ -83,7 +84,7 @@ def test_keeping_the_harmful_gaps_is_blamed_for_the_misfit(panels, tmp_path):
 
 def test_harmless_gaps_cost_no_snp(tmp_path):
     data = load(study(harmless_gaps, tmp_path, snps=SNPS).path)
-    assert (data.n_snps, data.warnings, data._summary()["gaps"]) == (SNPS, (), "harmless")
+    assert (data.n_snps, data.warnings, unwrap(data).summary()["gaps"]) == (SNPS, (), "harmless")
 
 
 def test_a_file_stored_without_the_test_says_so(panels, tmp_path):

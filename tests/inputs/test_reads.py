@@ -10,10 +10,11 @@ import bayesmix
 from bayesmix import InputError
 from bayesmix._blocks import reading, reads, weighing
 from bayesmix._blocks.opening import open_input
-from bayesmix._blocks.options import Options
+from bayesmix._blocks.options import ReadOptions
 from bayesmix._blocks.reading import Reading
 from bayesmix._genotypes import detect, vcf
 from bayesmix._genotypes.source import Counting, Log
+from bayesmix._support.views import unwrap
 from tests.support.commands import call
 from tests.support.genotypes import (
     bgzf,
@@ -87,7 +88,7 @@ def test_f2_is_the_weighted_sum_over_pairs_of_different_individuals(tmp_path, mo
 
 
 def opened(path, **options):
-    source = open_input(path, options := Options(**options))
+    source = open_input(path, options := ReadOptions(**options))
     return Reading.of(source, source.populations, options)
 
 
@@ -122,7 +123,7 @@ def test_pseudo_haploid_calls_without_depths_stand_beside_reads(tmp_path):
         lines[k] = "\t".join([*lines[k].split("\t")[:-4], *row])
     data = load(saved(tmp_path / "g", "\n".join([*lines, ""])), populations=study.mapping)
     assert z_of_f2(data, study.true_f2()).max() < 3
-    assert data._account.pseudo_haploid == {"E": 4}
+    assert unwrap(data).account.pseudo_haploid == {"E": 4}
     assert data.samples.alleles["E"] == 4 and np.isnan(data.samples.depth["E"])
 
 
@@ -214,14 +215,14 @@ def test_shallow_calls_without_their_reads_get_a_warning(tmp_path, keys, depths,
     study = Sequenced.random(8, 1500 if np.ndim(depths) else 10_000, depths)
     data = load(saved(tmp_path / "g", study.vcf_text(keys)), populations=study.mapping)
     assert said(data, words) and said(data, "has AD or PL")
-    assert "low depth" in data._account.doubts[0]
+    assert "low depth" in unwrap(data).account.doubts[0]
 
 
 def test_a_shallow_batch_without_reads_beside_others_gets_that_warning(tmp_path):
     text = re.sub(r"(\t...:\d+):\d+,\d+(?=(\t\S+){0,2}\n)", r"\1:.", SMALL.vcf_text("GT:DP:AD"))
     data = load(saved(tmp_path / "g", text), populations=SMALL.mapping)
-    assert data._account.reads == "AD"
-    assert data._account.doubts == ("calls at low depth in 'E' (give AD or PL)",)
+    assert unwrap(data).account.reads == "AD"
+    assert unwrap(data).account.doubts == ("calls at low depth in 'E' (give AD or PL)",)
 
 
 def test_a_counts_file_from_reads_is_unbiased(tmp_path):
@@ -279,7 +280,7 @@ def test_a_damaged_field_is_located(tmp_path, monkeypatch, compiled_from, keys, 
 def test_real_reads_thinned_agree_with_the_full_data(shared_data, tmp_path):
     path, populations = (shared_data / "scrubjay" / x for x in ("genotypes.vcf.gz", "popmap.txt"))
     full = load(path, populations=populations)
-    assert not full._account.reads
+    assert not unwrap(full).account.reads
     pairs = (line.split() for line in populations.read_text().splitlines())
     chosen = [sample for sample, name in pairs if name in full.populations[::2]]
     text = thinned(path, chosen, 1.5, np.random.default_rng(0))

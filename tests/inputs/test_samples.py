@@ -54,7 +54,7 @@ def test_a_beagle_file_s_samples_go_by_the_map_s_names(tmp_path, monkeypatch):
     assert data.samples.alleles.tolist() == [4, 2, 4, 4, 4, 4]
     assert "without 1 dropped sample;" in str(data)
     bayesmix.write_data(data, "s.npz")
-    assert load("s.npz")._summary()["dropped_samples"] == ["s2"]
+    assert load("s.npz").summary()["dropped_samples"] == ["s2"]
     with pytest.raises(InputError, match="--drop-samples cannot be applied"):
         load("s.npz", drop_samples="s3")
 

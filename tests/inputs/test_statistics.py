@@ -8,8 +8,9 @@ import bayesmix
 from bayesmix import InputError, data_from_counts
 from bayesmix._blocks import reading
 from bayesmix._blocks.api import _reduce
-from bayesmix._blocks.options import Options
+from bayesmix._blocks.options import ReadOptions
 from bayesmix._genotypes.arrays import open_arrays
+from bayesmix._support.views import unwrap
 from tests.support.genotypes import counts_text, load, plain_statistics, random_counts, saved
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesmix.BayesmixWarning")
@@ -52,11 +53,11 @@ def test_streamed_statistics_equal_the_plain_ones(seed, n, size, missing, correc
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(reading, "_chunk_rows", lambda n: rows)
         data = _reduce(
-            source, Options(block_size=size, correction=correction, max_blocks=most), None
+            source, ReadOptions(block_size=size, correction=correction, max_blocks=most), None
         )
     assert_statistics(data, plain(counts, totals, by_size(401, size), correction))
     assert (data.n_blocks, data.n_snps) == (401 // size, 401 - 401 % size)
-    assert len(data._moments.blocks) <= most
+    assert len(unwrap(data).moments.blocks) <= most
 
 
 def test_complete_data_give_the_mean_of_centred_products():
@@ -83,7 +84,7 @@ def test_the_order_of_populations_changes_nothing():
 )
 def test_treemix_files_are_matched_to_six_digits(shared_data, folder, run, size, correction):
     data = load(shared_data / folder / "counts.gz", block_size=size, correction=correction)
-    assert len(data._moments.blocks) <= 500
+    assert len(unwrap(data).moments.blocks) <= 500
     for ours, suffix in ((data.covariance, "cov"), (data.standard_errors, "covse")):
         theirs = pd.read_csv(shared_data / folder / f"treemix/{run}.{suffix}.gz", sep=r"\s+")
         np.testing.assert_allclose(ours, theirs.loc[ours.index, ours.columns], rtol=5e-6)
@@ -93,7 +94,7 @@ def test_treemix_files_are_matched_to_six_digits(shared_data, folder, run, size,
 def test_default_blocks_use_every_snp(snps):
     counts, totals = random_counts(snps=snps)
     data = data_from_counts(counts, totals, "ABCD")
-    sizes = data._moments.blocks.counts[:, 0].astype(int)
+    sizes = unwrap(data).moments.blocks.counts[:, 0].astype(int)
     assert (data.n_snps, data.n_blocks) == (snps, min(snps, 200))
     assert sizes.max() <= 1.3 * sizes.min()
     assert_statistics(data, plain(counts, totals, np.repeat(np.arange(len(sizes)), sizes)))
@@ -104,7 +105,7 @@ def test_default_blocks_stay_within_long_chromosomes_and_pool_short_ones():
     chromosomes = np.repeat(np.arange(len(lengths)), lengths)
     counts, totals = random_counts(snps=len(chromosomes))
     data = data_from_counts(counts, totals, "ABCD", chromosomes=chromosomes)
-    ends = np.cumsum(data._moments.blocks.counts[:, 0])
+    ends = np.cumsum(unwrap(data).moments.blocks.counts[:, 0])
     assert set(np.cumsum(lengths)[[0, 1, 901, 902, 903, -1]]) <= set(ends)
     assert 195 <= data.n_blocks <= 205
 
@@ -117,7 +118,7 @@ def test_blocks_by_length_are_windows_of_each_chromosome():
     data = data_from_counts(counts, totals, "ABCD", positions=positions, **sites)
     assert_statistics(data, plain(counts, totals, 100 * chromosomes + positions // 500_000))
     window = positions[(positions >= 500_000) & (positions < 10**6)]
-    assert data._block_locations[21] == f"2:{window.min():,}-{window.max():,}"
+    assert unwrap(data).block_locations[21] == f"2:{window.min():,}-{window.max():,}"
     with pytest.raises(InputError, match="out of order"):
         data_from_counts(counts, totals, "ABCD", positions=positions[::-1], **sites)
 
@@ -172,7 +173,9 @@ def test_the_account_follows_the_choice_of_populations_and_snps(tmp_path):
     kept = (totals[:, [0, 2, 3]] == 0).sum(1) <= 1
     x, n = (array[kept & (totals[:, 2] > 0), 2] for array in (counts, totals))
     assert data.populations == ("A", "C", "D")
-    assert data._summary()["snps_skipped"] == {"missing in too many populations": (~kept).sum()}
+    assert unwrap(data).summary()["snps_skipped"] == {
+        "missing in too many populations": (~kept).sum()
+    }
     assert f"Read 300 SNPs from {tmp_path / 'c'} and kept {kept.sum()}; skipped" in str(data)
     assert tuple(data.samples.loc["C"])[:3] == pytest.approx(
         (n.mean(), 1 - len(n) / kept.sum(), np.mean(2 * x * (n - x) / n / (n - 1)))

@@ -7,6 +7,7 @@ import pytest
 import bayesmix
 from bayesmix import InputError
 from bayesmix._blocks import stored
+from bayesmix._support.views import unwrap
 from tests.support.genotypes import counts_text, load, random_counts, saved
 
 F2 = "A B C\nA 0 0.1 0.3\nB 0.1 0 0.2\nC 0.3 0.2 0\n"
@@ -25,12 +26,14 @@ def test_a_stored_file_gives_back_everything(counts, tmp_path, size):
     again = load(tmp_path / "any name", block_size=size)
     assert again.covariance.equals(data.covariance)
     assert again.standard_errors.equals(data.standard_errors)
-    assert (again._account, again.warnings, repr(again)) == (
-        data._account,
+    assert (unwrap(again).account, again.warnings, repr(again)) == (
+        unwrap(data).account,
         data.warnings,
         repr(data),
     )
-    assert json.dumps(again._summary(), allow_nan=False) == json.dumps(data._summary())
+    assert json.dumps(unwrap(again).summary(), allow_nan=False) == json.dumps(
+        unwrap(data).summary()
+    )
 
 
 def test_a_file_of_version_1_still_opens():
@@ -41,7 +44,7 @@ def test_a_file_of_version_1_still_opens():
     np.testing.assert_allclose(data.covariance, centred.T @ centred / 40)
     assert (data.populations, data.n_snps, data.n_blocks) == (("A", "B", "Ç"), 40, 4)
     assert list(data.samples.alleles) == [10, 10, 10]
-    assert data._summary()["correction"] == "none"
+    assert unwrap(data).summary()["correction"] == "none"
     with pytest.raises(InputError, match="--correction cannot be applied.*made with none"):
         load(Path(__file__).with_name("version1.npz"), correction="individuals")
 
@@ -101,14 +104,14 @@ def test_a_matrix_of_f2_and_its_errors_are_matched_by_name(tmp_path, form):
     data = load(saved(tmp_path / "f2", form), f2_errors=saved(tmp_path / "se", ERRORS))
     w = data.covariance.to_numpy()
     assert w[0, 0] + w[2, 2] - 2 * w[0, 2] == pytest.approx(0.3)
-    assert list(data._moments.errors) == [0.01, 0.02, 0.03]
+    assert list(unwrap(data).moments.errors) == [0.01, 0.02, 0.03]
     assert data.n_blocks == 0
     assert "not calibrated" in data.warnings[0]
 
 
 def test_a_perfect_fit_to_lipson_s_matrix_has_the_published_likelihood(shared_data):
     data = load(shared_data / "lipson/f2.txt", f2_errors=shared_data / "lipson/f2se.txt")
-    assert data._moments.log_normaliser == pytest.approx(82.91, abs=0.005)
+    assert unwrap(data).moments.log_normaliser == pytest.approx(82.91, abs=0.005)
 
 
 @pytest.mark.parametrize(

@@ -53,7 +53,7 @@ def test_calls_without_reads_are_missing_and_counted(as_vcf, tmp_path):
     path = as_vcf(text.replace("AD,Number=R", "AD,Number=."))
     expected = {"P": [[1, 1], [0, 2], [2, 0], [2, 0]], "Q": [[2, 0], [1, 1], [1, 3], [4, 0]]}
     assert_same_counts(converted(path, tmp_path, populations=FOUR, use="calls"), expected)
-    assert load(path, populations=FOUR, use="calls")._account.calls_without_reads == 5
+    assert load(path, populations=FOUR, use="calls").account.calls_without_reads == 5
 
 
 @pytest.mark.parametrize("use", [None, "reads"])

@@ -12,6 +12,7 @@ from bayesmix import InputError
 from bayesmix._genotypes import detect, joining, vcf
 from bayesmix._genotypes.variants import USED, joined
 from bayesmix._genotypes.vcf_lines import Layout
+from bayesmix._support.views import unwrap
 from tests.support.damage import DAMAGE, EXAMPLES, damaged
 from tests.support.genotypes import Panel, bgzf, load, saved, vcf_record, vcf_text
 
@@ -211,7 +212,7 @@ def test_threads_change_nothing(tmp_path, request, form):
         found = load(paths, populations=PANEL.mapping, jobs=jobs)
         assert found.covariance.equals(expected.covariance)
         assert found.standard_errors.equals(expected.standard_errors)
-        assert found._account.calls_without_reads == np.sum(PANEL.calls < 0)
+        assert unwrap(found).account.calls_without_reads == np.sum(PANEL.calls < 0)
         assert found.warnings == expected.warnings
 
 

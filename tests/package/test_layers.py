@@ -2,6 +2,7 @@
 
 import ast
 import re
+from collections import Counter
 
 from tests.support.resources import PROJECT
 
@@ -68,3 +69,9 @@ def test_the_developers_page_lists_the_folders_in_that_order():
     page = (PROJECT / "docs" / "development.md").read_text("utf-8")
     folders = [part for part in ORDER if (PACKAGE / part).is_dir()]
     assert re.findall(r"^\| `(_\w+)/`", page, re.MULTILINE) == folders
+
+
+def test_no_two_classes_share_a_name():
+    nodes = (n for p in PACKAGE.rglob("*.py") for n in ast.walk(ast.parse(p.read_text("utf-8"))))
+    names = Counter(node.name for node in nodes if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []

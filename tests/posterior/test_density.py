@@ -9,12 +9,13 @@ from hypothesis import given, settings
 from scipy.linalg import orth
 
 from bayesmix._fit.calibration import projected_covariance
-from bayesmix._fit.result import fit_graph
+from bayesmix._fit.fitted import fit_graph
 from bayesmix._posterior import coordinates
 from bayesmix._posterior.approximation import approximate
-from bayesmix._posterior.likelihood import Likelihood
+from bayesmix._posterior.likelihood import FitLikelihood
+from bayesmix._support.views import unwrap
 from bayesmix._values.moments import Blocks, Moments, f2_matrix
-from bayesmix._values.priors import for_weight, parse_prior
+from bayesmix._values.priors import distribution, for_weight, parse_prior
 from tests.support.graphs import graphs, matrix_data, random_graph
 
 DRIFT_PRIORS = [
@@ -33,20 +34,20 @@ def wishart_data(graph, blocks, snps=50, seed=0):
     """Each block is the f2 of independent Gaussian SNPs with the graph's covariance."""
     exact, rng = matrix_data(graph), np.random.default_rng(seed)
     n = len(exact.populations)
-    p = rng.multivariate_normal(np.zeros(n), exact._moments.covariance, (blocks, snps))
+    p = rng.multivariate_normal(np.zeros(n), unwrap(exact).moments.covariance, (blocks, snps))
     sums = f2_matrix(p.transpose(0, 2, 1) @ p)[:, *np.triu_indices(n, 1)]
-    return replace(exact, _moments=Moments.from_blocks(Blocks(sums, np.full((blocks, 1), snps))))
+    return replace(exact, moments=Moments.from_blocks(Blocks(sums, np.full((blocks, 1), snps))))
 
 
 def slopes_at(likelihood, values):
     fit = likelihood.fit
-    slopes = fit.data._moments.standardise(fit._design.slopes(*likelihood.split(values)))
+    slopes = fit.data.moments.standardise(fit.design.slopes(*likelihood.split(values)))
     return slopes / np.linalg.norm(slopes, axis=1, keepdims=True)
 
 
 def plain_log_likelihood(likelihood, values):
-    moments = likelihood.fit.data._moments
-    expected = likelihood.fit._design.covariance(*likelihood.split(values))
+    moments = likelihood.fit.data.moments
+    expected = likelihood.fit.design.covariance(*likelihood.split(values))
     r = moments.standardise(moments.covariance - expected)
     if not likelihood.calibrated:
         return -r @ r / 2
@@ -66,7 +67,7 @@ def differences(function, x, step):
 @pytest.mark.parametrize("kind", ["calibrated", "composite", "f2"])
 def test_the_likelihood_and_its_gradient_follow_the_formula(kind, graph):
     data = matrix_data(graph, noise=1, on_f2=True) if kind == "f2" else wishart_data(graph, 30)
-    likelihood = Likelihood.of(fit_graph(data, graph, restarts=False), kind)
+    likelihood = FitLikelihood.of(fit_graph(data, graph, restarts=False), kind)
     values = likelihood.centre * np.random.default_rng(1).uniform(0.8, 1, len(likelihood.centre))
     plain = plain_log_likelihood(likelihood, values)
     assert likelihood(values[None])[0] == pytest.approx(plain, rel=1e-5)
@@ -77,8 +78,8 @@ def test_the_likelihood_and_its_gradient_follow_the_formula(kind, graph):
 def test_the_calibration_leaves_an_inner_maximum_where_it_is():
     graph = random_graph(3, 8, 1)
     fit = fit_graph(wishart_data(graph, 200, snps=500), graph)
-    assert fit._design.drift.min() > 0
-    likelihood = Likelihood.of(fit, "calibrated")
+    assert fit.design.drift.min() > 0
+    likelihood = FitLikelihood.of(fit, "calibrated")
     gradient, curvature = likelihood.quadratic(likelihood.centre)
     assert gradient @ np.linalg.solve(curvature, gradient) < 1e-6
 
@@ -86,9 +87,9 @@ def test_the_calibration_leaves_an_inner_maximum_where_it_is():
 def test_a_weight_at_zero_hides_no_direction():
     graph = random_graph(3, 8, 1)
     fit = fit_graph(wishart_data(graph, 50), graph)
-    design = fit._design
+    design = fit.design
     idle = replace(design, graph=design.graph_with(design.drift, 0 * design.weight))
-    basis = Likelihood.of(replace(fit, _design=idle), "calibrated")._correction[0]
+    basis = FitLikelihood.of(replace(fit, design=idle), "calibrated")._correction[0]
     assert len(basis) == len(design.drift) + 1
 
 
@@ -96,10 +97,10 @@ def test_a_weight_at_zero_hides_no_direction():
 def test_the_projected_covariance_is_the_true_one(blocks):
     """With 17 directions, 8 blocks alone would give a singular matrix."""
     graph, snps = random_graph(3, 9, 1), 50
-    likelihood = Likelihood.of(fit_graph(wishart_data(graph, blocks), graph), "calibrated")
-    moments = likelihood.fit.data._moments
+    likelihood = FitLikelihood.of(fit_graph(wishart_data(graph, blocks), graph), "calibrated")
+    moments = likelihood.fit.data.moments
     q = orth(slopes_at(likelihood, likelihood.centre).T).T
-    w, (i, j) = matrix_data(graph)._moments.covariance, moments.indices
+    w, (i, j) = matrix_data(graph).moments.covariance, moments.indices
     entries = w[np.ix_(i, i)] * w[np.ix_(j, j)] + w[np.ix_(i, j)] * w[np.ix_(j, i)]
     true = (q / moments.errors) @ entries @ (q / moments.errors).T / (blocks * snps)
     ratios = np.linalg.eigvals(np.linalg.solve(true, projected_covariance(q, moments))).real
@@ -110,8 +111,8 @@ def test_the_projected_covariance_is_the_true_one(blocks):
 
 def test_the_samplers_density_is_the_posterior_times_the_jacobian():
     graph = random_graph(5, 7, 3)
-    likelihood = Likelihood.of(fit_graph(wishart_data(graph, 40), graph), "calibrated")
-    drifts = np.resize(DRIFT_PRIORS, len(likelihood.fit._design.drift))
+    likelihood = FitLikelihood.of(fit_graph(wishart_data(graph, 40), graph), "calibrated")
+    drifts = np.resize(DRIFT_PRIORS, len(likelihood.fit.design.drift))
     priors = [*map(parse_prior, drifts), *(for_weight(parse_prior(p)) for p in WEIGHT_PRIORS)]
     guide = approximate(likelihood, priors, likelihood.centre)
     packed, size = coordinates.packed_posterior(likelihood, priors, guide), len(priors)
@@ -135,7 +136,9 @@ def test_the_samplers_density_is_the_posterior_times_the_jacobian():
     for point in np.random.default_rng(1).normal(size=(4, size)):
         values, gradient = placed(point), np.empty(size)
         plain = plain_log_likelihood(likelihood, values)
-        plain += sum(np.log(prior._density(x)) for prior, x in zip(priors, values, strict=True))
+        plain += sum(
+            np.log(distribution(prior).pdf(x)) for prior, x in zip(priors, values, strict=True)
+        )
         plain += np.linalg.slogdet(differences(placed, point, 1e-4))[1]
         offsets.append(density(point, gradient) - plain)
         assert gradient == pytest.approx(differences(density, point, 1e-4), abs=1e-4)

@@ -9,9 +9,11 @@ import pytest
 
 import bayesmix
 from bayesmix import InputError, Posterior
-from bayesmix._fit.result import fit_graph
-from bayesmix._posterior.likelihood import Likelihood
+from bayesmix._fit.fitted import fit_graph
+from bayesmix._posterior.likelihood import FitLikelihood
 from bayesmix._posterior.settings import Sampling
+from bayesmix._support.views import unwrap
+from bayesmix._values.priors import distribution
 from tests.support import two_pulses
 
 SLOW_BUT_READY = {"mode": "FAST_COMPILE"}
@@ -28,7 +30,7 @@ MIXED = {
 
 @pytest.fixture(scope="module")
 def tree():
-    return fit_graph(two_pulses.simulated(two_pulses.HISTORY).data(), two_pulses.TREE.graph)
+    return fit_graph(unwrap(two_pulses.simulated(two_pulses.HISTORY).data()), two_pulses.TREE.graph)
 
 
 @pytest.mark.parametrize("case", ["usual", "mixed", "composite tree"])
@@ -37,7 +39,7 @@ def test_the_model_has_the_density_that_sample_draws_from(fit, tree, case, recwa
     fit, sampling = tree if "tree" in case else fit, Sampling(**options)
     model, likelihood = (
         bayesmix.build_model(fit, **options),
-        Likelihood.of(fit, sampling.likelihood),
+        FitLikelihood.of(unwrap(fit), sampling.likelihood),
     )
     parameters = model.replace_rvs_by_values([model["drift"], model["weight"]])
     evaluate = model.compile_fn(
@@ -46,7 +48,8 @@ def test_the_model_has_the_density_that_sample_draws_from(fit, tree, case, recwa
     total, *values = evaluate({name: x + 0.3 for name, x in model.initial_point().items()})
     values = np.concatenate(values)
     densities = [
-        prior._density(x) for prior, x in zip(sampling.priors(fit)[0], values, strict=True)
+        distribution(prior).pdf(x)
+        for prior, x in zip(sampling.priors(unwrap(fit))[0], values, strict=True)
     ]
     assert total - likelihood(values[None])[0] == pytest.approx(np.log(densities).sum(), abs=1e-4)
 
@@ -110,7 +113,7 @@ def test_a_users_own_prior_takes_the_place_of_ours_also_in_predictions(fit):
     )
     assert 0.1 < drawn.prior["weight"].min() < drawn.prior["weight"].max() < 0.2
     drift, weight = (drawn.prior[name].values[0, 0] for name in ("drift", "weight"))
-    noise = drawn.prior_predictive["covariance"].values[0, 0] - fit._design.covariance(
+    noise = drawn.prior_predictive["covariance"].values[0, 0] - unwrap(fit).design.covariance(
         drift, weight
     )
     assert 0.1 < np.abs(noise / fit.data.standard_errors.values).max() < 5

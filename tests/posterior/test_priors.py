@@ -6,8 +6,9 @@ import pytest
 
 import bayesmix
 from bayesmix import Graph, InputError, Prior
-from bayesmix._fit.result import fit_graph
+from bayesmix._fit.fitted import fit_graph
 from bayesmix._posterior.settings import Sampling
+from bayesmix._support.views import unwrap
 from bayesmix._values.priors import parse_prior
 from tests.support.graphs import matrix_data
 
@@ -15,9 +16,9 @@ from tests.support.graphs import matrix_data
 def weight_priors(fit, given):
     sampling = Sampling(weight_prior=given)
     sampling.check(fit.data.populations)
-    priors, unused = sampling.priors(fit)
+    priors, unused = sampling.priors(unwrap(fit))
     assert not unused
-    return [str(prior) for prior in priors[len(fit._design.drift) :]]
+    return [str(prior) for prior in priors[len(unwrap(fit).design.drift) :]]
 
 
 @pytest.mark.parametrize(
@@ -46,7 +47,7 @@ def test_a_branch_is_named_by_its_label_or_by_all_its_populations(fit):
     given = ["Lake=Gamma(2, 100)", "Lake,Hill=HalfNormal(1)", "Forest #2=Exponential(5)"]
     sampling = Sampling(drift_prior=given)
     sampling.check(fit.data.populations)
-    found = dict(zip(fit.drifts.index, map(str, sampling.priors(fit)[0]), strict=False))
+    found = dict(zip(fit.drifts.index, map(str, sampling.priors(unwrap(fit))[0]), strict=False))
     assert {label: text for label, text in found.items() if "StudentT" not in text} == {
         "Lake": "Gamma(2, 100)",
         "Hill+Lake": "HalfNormal(1)",

@@ -10,9 +10,10 @@ import xarray as xr
 
 import bayesmix
 from bayesmix import BayesmixWarning, Graph, InputError, Posterior
-from bayesmix._fit.result import fit_graph
+from bayesmix._fit.fitted import fit_graph
 from bayesmix._posterior.draws import parameters, read_draws, write_draws
 from bayesmix._posterior.modes import has_two_modes
+from bayesmix._support.views import unwrap
 from tests.support.graphs import matrix_data, path_covariance, random_graph
 
 TRUNK = [("r", "Out"), ("r", "x"), ("x", "y"), ("x", "z"), ("y", "A"), ("z", "B")]
@@ -22,7 +23,9 @@ def from_values(fit, drift, weight):
     """A posterior with these draws, of shapes that broadcast to (chain, draw, k)."""
     shape = np.broadcast_shapes(np.shape(drift)[:-1], np.shape(weight)[:-1])
     parts = [np.broadcast_to(x, (*shape, np.shape(x)[-1])) for x in (drift, weight)]
-    tree = xr.DataTree.from_dict({"posterior": parameters(fit._design, np.concatenate(parts, -1))})
+    tree = xr.DataTree.from_dict(
+        {"posterior": parameters(unwrap(fit).design, np.concatenate(parts, -1))}
+    )
     with warnings.catch_warnings(action="ignore"):
         return Posterior.from_draws(fit, tree)
 
@@ -43,7 +46,7 @@ def test_the_file_opens_in_arviz_and_comes_back_whole(fit, posterior, tmp_path):
     assert float(az.rhat(stored)["drift"].max()) <= posterior.diagnostics["max_rhat"]
     for back in (Posterior.from_draws(fit, path), pickle.loads(pickle.dumps(posterior))):
         assert back.migrations.equals(posterior.migrations)
-        assert (back.seed, back._priors) == (1, posterior._priors)
+        assert (back.seed, unwrap(back).priors) == (1, unwrap(posterior).priors)
 
 
 def test_any_draws_read_back_as_from_xarrays_own_file(posterior, tmp_path):
@@ -52,7 +55,7 @@ def test_any_draws_read_back_as_from_xarrays_own_file(posterior, tmp_path):
         {"when": np.array(["2020-01-01", "2021-01-01"], "M8[ns]"), "tag": ("bare", ["Ñ"])},
         {"tuning_steps": 5},
     )
-    groups, attributes = posterior._groups | {"other": other}, posterior._attributes
+    groups, attributes = unwrap(posterior).groups | {"other": other}, unwrap(posterior).attributes
     write_draws(groups, attributes, tmp_path / "ours.nc")
     tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=attributes), **groups})
     tree.to_netcdf(tmp_path / "theirs.nc", engine="h5netcdf")
@@ -77,14 +80,14 @@ def test_unsuitable_draws_are_refused(fit, posterior, tmp_path):
     newer = xr.DataTree.from_dict({"/": xr.Dataset(attrs={"format_version": 2})})
     newer.to_netcdf(tmp_path / "newer.nc", engine="h5netcdf")
     (tmp_path / "cut.nc").write_bytes((tmp_path / "good.nc").read_bytes()[:5000])
-    fewer = replace(fit.data, _moments=fit.data._moments.resample(np.arange(100)))
+    fewer = replace(unwrap(fit.data), moments=unwrap(fit.data).moments.resample(np.arange(100)))
     cases = [
         (fit, tmp_path / "newer.nc", "format version 2"),
         (fit, tmp_path / "cut.nc", "damaged"),
         (fit, tmp_path / "absent.nc", "cannot be read"),
         (fit, {"weight": []}, "ArviZ data"),
         (exact_fit([*TRUNK, ("y", "C"), ("z", "D")]), posterior.draws, "another graph"),
-        (fit_graph(fewer, fit.graph), posterior.draws, "other data"),
+        (fit_graph(unwrap(fewer), fit.graph), posterior.draws, "other data"),
     ]
     for other, draws, message in cases:
         with pytest.raises(InputError, match=message):
@@ -95,9 +98,9 @@ def test_ancestry_is_the_weight_diluted_by_later_admixture():
     first = [("y", "h", 0, 0.8), ("z", "h", 0, 0.2), ("h", "s"), ("s", "C"), ("s", "t")]
     second = [("t", "E"), ("t", "D", 0.01, 0.6), ("o", "D", 0, 0.4)]
     fit = exact_fit([("r", "o"), ("o", "Out"), *TRUNK[1:], *first, *second])
-    early, late = fit._design.weight_labels
+    early, late = unwrap(fit).design.weight_labels
     weight = np.random.default_rng(1).uniform(0.1, 0.4, (2, 100, 2))
-    table = from_values(fit, fit._design.drift, weight).ancestry
+    table = from_values(fit, unwrap(fit).design.drift, weight).ancestry
     w, v = weight.reshape(-1, 2).T
     shares = {("C", early): w, ("D", early): w * (1 - v), ("D", late): v, ("E", early): w}
     assert list(table.index) == list(shares)
@@ -109,7 +112,7 @@ def test_ancestry_is_the_weight_diluted_by_later_admixture():
 def test_implied_f_statistics_equal_sums_over_paths():
     graph, rng = random_graph(4, 6, 2), np.random.default_rng(1)
     fit = fit_graph(matrix_data(graph), graph)
-    design = fit._design
+    design = unwrap(fit).design
     drift, weight = rng.uniform(0, 0.02, (2, 5, len(design.drift))), rng.uniform(size=(2, 5, 2))
     posterior = from_values(fit, drift, weight)
     drawn = map(design.graph_with, np.concatenate(drift), np.concatenate(weight))
@@ -137,7 +140,9 @@ def test_a_migration_between_sisters_is_flagged_everywhere():
 def test_weights_are_flagged_by_the_shape_of_their_draws(fit):
     rng = np.random.default_rng(1)
     split = rng.normal(rng.choice([0.1, 0.3], (4, 500), p=[0.85, 0.15]), 0.02)
-    posterior = from_values(fit, fit._design.drift, np.dstack([split, rng.beta(2, 2, (4, 500))]))
+    posterior = from_values(
+        fit, unwrap(fit).design.drift, np.dstack([split, rng.beta(2, 2, (4, 500))])
+    )
     flags = posterior.migrations[["identified", "two_modes", "straddles_half"]]
     assert flags.values.tolist() == [[True, True, False], [False, False, True]]
     text = " ".join(posterior.warnings)

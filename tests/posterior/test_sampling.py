@@ -8,10 +8,11 @@ import pytest
 
 import bayesmix
 from bayesmix import BayesmixWarning, Graph
-from bayesmix._fit.result import fit_graph
+from bayesmix._fit.fitted import fit_graph
 from bayesmix._posterior import sampler
 from bayesmix._posterior.api import sample_posterior
 from bayesmix._posterior.settings import Sampling
+from bayesmix._support.views import unwrap
 from bayesmix._values.moments import Moments, covariance_from_pairs
 from tests.support import two_pulses
 from tests.support.coverage import intervals, true_weights
@@ -20,13 +21,13 @@ from tests.support.simulate import random_history, simulate
 
 
 def quiet_sample(fit, **options):
-    return sample_posterior(fit, Sampling(**options), 1, jobs=1)
+    return sample_posterior(unwrap(fit), Sampling(**options), 1, jobs=1)
 
 
 def assert_converged(posterior):
     found = posterior.diagnostics
     assert found["max_rhat"] <= 1.01 and found["min_ess"] >= 400
-    assert found["divergences"] <= 0.001 * len(posterior._drift)
+    assert found["divergences"] <= 0.001 * len(unwrap(posterior).drift)
 
 
 def test_the_example_converges_on_its_true_weights(posterior):
@@ -41,7 +42,9 @@ def test_arctic_gives_the_known_edges(shared_data):
     counts = shared_data / "arctic" / "counts.gz"
     with pytest.warns(BayesmixWarning, match="Malta"):
         data = bayesmix.read_data(counts, block_size=1000, correction="treemix")
-    posterior = quiet_sample(fit_graph(data, bayesmix.read_graph(counts.with_name("best-m3.tsv"))))
+    posterior = quiet_sample(
+        fit_graph(unwrap(data), bayesmix.read_graph(counts.with_name("best-m3.tsv")))
+    )
     assert_converged(posterior)
     table = posterior.migrations
     assert sorted(table["mean"]) == pytest.approx([0.18, 0.225, 0.395], abs=0.02)
@@ -53,7 +56,7 @@ def mixture_fit(f2, error):
     edges = [("r", "p", 0.01), ("r", "q", 0.01), ("p", "A", 0.002), ("q", "B", 0.01)]
     graph = Graph([*edges, ("p", "M", 0.002, 0.7), ("q", "M", 0, 0.3)])
     moments = Moments(covariance_from_pairs(f2, 3), np.full((3, 3), error), on_f2=True)
-    return fit_graph(replace(matrix_data(graph), _moments=moments), graph, restarts=False)
+    return fit_graph(replace(matrix_data(graph), moments=moments), graph, restarts=False)
 
 
 def test_a_second_mode_beyond_a_deep_valley_is_found():
@@ -63,7 +66,7 @@ def test_a_second_mode_beyond_a_deep_valley_is_found():
     known = {"M": "TruncatedNormal(0.002, 2e-5)", root: "TruncatedNormal(0.02, 2e-5)"}
     posterior = quiet_sample(fit, drift_prior=known, draws=300)
     assert posterior.migrations["two_modes"].item()
-    assert np.abs(posterior._weight - 0.5) == pytest.approx(0.3, abs=0.03)
+    assert np.abs(unwrap(posterior).weight - 0.5) == pytest.approx(0.3, abs=0.03)
     assert any("two modes" in message for message in posterior.warnings)
 
 
@@ -89,7 +92,7 @@ def test_intervals_cover_simulated_weights():
     for seed in range(10):
         history = random_history(15, 5, seed=seed % 2)
         fit = fit_graph(
-            simulate(history, seed=seed, blocks=50, block_size=400).data(), history.graph
+            unwrap(simulate(history, seed=seed, blocks=50, block_size=400).data()), history.graph
         )
         rows += intervals(fit, true_weights(history, fit), seed, draws=250)
     table = pd.DataFrame(rows)
@@ -99,7 +102,7 @@ def test_intervals_cover_simulated_weights():
 
 def test_the_composite_is_too_narrow_at_53_populations_and_says_so(shared_data):
     data = bayesmix.read_data(shared_data / "sim53" / "counts.gz", block_size=500)
-    fit = fit_graph(data, bayesmix.read_graph(shared_data / "sim53" / "truth.tsv"))
+    fit = fit_graph(unwrap(data), bayesmix.read_graph(shared_data / "sim53" / "truth.tsv"))
     short = {"draws": 200, "chains": 2}
     calibrated, plain = (
         quiet_sample(fit, **short),
@@ -112,10 +115,14 @@ def test_the_composite_is_too_narrow_at_53_populations_and_says_so(shared_data):
 
 
 def test_a_seed_gives_the_same_draws_at_any_number_of_jobs(fit, posterior):
-    assert np.array_equal(bayesmix.sample(fit, seed=1, jobs=3)._values, posterior._values)
+    assert np.array_equal(
+        unwrap(bayesmix.sample(fit, seed=1, jobs=3)).values, unwrap(posterior).values
+    )
     drawn = bayesmix.sample(fit)
-    assert np.array_equal(bayesmix.sample(fit, seed=drawn.seed)._values, drawn._values)
-    assert not np.array_equal(drawn._values, posterior._values)
+    assert np.array_equal(
+        unwrap(bayesmix.sample(fit, seed=drawn.seed)).values, unwrap(drawn).values
+    )
+    assert not np.array_equal(unwrap(drawn).values, unwrap(posterior).values)
 
 
 @pytest.mark.parametrize("blocks", [2, 3, 6])
@@ -124,7 +131,9 @@ def test_few_blocks_give_intervals_no_narrower_than_many(blocks):
     with warnings.catch_warnings(action="ignore"):
         few = simulation.data(block_size=len(simulation.counts) // blocks)
     graph = two_pulses.HISTORY.graph
-    many, posterior = (quiet_sample(fit_graph(data, graph)) for data in (simulation.data(), few))
+    many, posterior = (
+        quiet_sample(fit_graph(unwrap(data), graph)) for data in (simulation.data(), few)
+    )
     assert_converged(posterior)
     assert (posterior.migrations["sd"] > 0.7 * many.migrations["sd"]).all()
 
@@ -142,8 +151,10 @@ def test_a_copy_of_a_population_changes_little(correction):
     edges = [edge._replace(child="x") if edge.child == "D" else edge for edge in graph.edges]
     with warnings.catch_warnings(action="ignore"):
         data = copied.data(correction=correction)
-    posterior = quiet_sample(fit_graph(data, Graph([*edges, ("x", "D"), ("x", "Twin")])))
-    single = quiet_sample(fit_graph(simulation.data(correction=correction), graph)).migrations
+    posterior = quiet_sample(fit_graph(unwrap(data), Graph([*edges, ("x", "D"), ("x", "Twin")])))
+    single = quiet_sample(
+        fit_graph(unwrap(simulation.data(correction=correction)), graph)
+    ).migrations
     assert_converged(posterior)
     table = posterior.migrations
     assert (np.abs(table["mean"].values - single["mean"]) < single["sd"]).all()
@@ -153,7 +164,7 @@ def test_a_copy_of_a_population_changes_little(correction):
 def test_poor_convergence_gives_the_numbers_and_a_remedy(fit):
     with pytest.warns(BayesmixWarning, match=r"R-hat is \d\.\d{3} .* size is \d+ .*--draws 1000"):
         posterior = bayesmix.sample(fit, draws=20, chains=2, seed=1)
-    assert posterior._values.shape[:2] == (2, 20)
+    assert unwrap(posterior).values.shape[:2] == (2, 20)
 
 
 def test_a_missed_target_brings_smaller_steps_and_more_draws_but_not_for_ever(fit, posterior):
@@ -161,7 +172,10 @@ def test_a_missed_target_brings_smaller_steps_and_more_draws_but_not_for_ever(fi
 
     def stuck(attempt):
         attempts.append(attempt)
-        drawn, statistics = posterior._groups["posterior"], posterior._groups["sample_stats"]
+        drawn, statistics = (
+            unwrap(posterior).groups["posterior"],
+            unwrap(posterior).groups["sample_stats"],
+        )
         return {
             "posterior": drawn + drawn["chain"],
             "sample_stats": statistics.assign(
@@ -186,5 +200,5 @@ def test_an_interrupt_is_not_swallowed(fit, monkeypatch):
 
 def test_a_prior_for_an_absent_edge_is_only_a_warning_after_a_search(fit):
     posterior = quiet_sample(fit, weight_prior="Lake -> Out=Beta(50, 1)")
-    assert [str(prior) for prior in posterior._weight_priors] == ["Beta(1, 1)"] * 2
+    assert [str(prior) for prior in unwrap(posterior).weight_priors] == ["Beta(1, 1)"] * 2
     assert "'Lake -> Out' cannot be used" in posterior.warnings[0]

@@ -6,7 +6,8 @@ import pytest
 import bayesmix
 from bayesmix import from_newick
 from bayesmix._cli.findings import _print_comparison
-from bayesmix._fit.result import fit_graph
+from bayesmix._fit.fitted import fit_graph
+from bayesmix._support.views import unwrap
 from tests.support.commands import call
 from tests.support.graphs import matrix_data, path_covariance
 from tests.support.simulate import Event, History, simulate
@@ -76,7 +77,7 @@ def test_a_runner_up_is_listed_with_its_equivalents():
     )
     found = bayesmix.search(matrix_data(truth), root="Out", migrations=1, seed=1, jobs=1)
     best, *tied = found.candidates[:4]
-    assert (targets(best.graph), best._equivalents) == ({("X",)}, ())
+    assert (targets(best.graph), unwrap(best).equivalents) == ({("X",)}, ())
     assert set().union(*(targets(fit.graph) for fit in tied)) == {("A1", "A2"), ("C",), ("X",)}
     assert np.ptp([fit.log_likelihood for fit in tied]) < 0.002
 
@@ -90,14 +91,14 @@ def test_compare_names_the_equivalents_that_it_was_not_given(counts):
 def test_a_recipient_that_is_ruled_out_is_no_equivalent(counts):
     data = bayesmix.read_data(counts)
     best = bayesmix.search(data, root="Out", migrations=1, unadmixed=["A", "C"], seed=1).best
-    assert (targets(best.graph), best._equivalents) == ({("X",)}, ())
+    assert (targets(best.graph), unwrap(best).equivalents) == ({("X",)}, ())
 
 
 def test_two_cycles_among_clades_are_both_doubted_early():
     one, two = square(["(A:.01,B:.01)", "C", "D"], "H1"), square(["E", "F", "(G:.01,H:.01)"], "H2")
     truth = from_newick(f"(Out:.02,({one},{two}):.02);")
     found = bayesmix.search(matrix_data(truth), root="Out", migrations=2, seed=1, jobs=1)
-    graphs = [found.best.graph, *found.best._equivalents]
+    graphs = [found.best.graph, *unwrap(found.best).equivalents]
     for graph in graphs:
         expected = path_covariance(truth, truth.populations)
         np.testing.assert_allclose(path_covariance(graph, truth.populations), expected, atol=2e-5)
@@ -110,6 +111,6 @@ def test_two_cycles_among_clades_are_both_doubted_early():
 
 def test_migrations_that_the_data_orient_have_no_equivalent():
     data = simulated(HISTORY).data()
-    assert fit_graph(data, HISTORY.graph)._equivalents is None
+    assert fit_graph(unwrap(data), HISTORY.graph).equivalents is None
     analysis = bayesmix.run(data, root="Out", graph=HISTORY.graph, posterior=False)
     assert analysis.summary["equivalents"] == []

@@ -64,7 +64,7 @@ def fitted(graph, moments):
 
 
 def noisy_moments(graph, on_f2):
-    moments = matrix_data(graph, noise=3)._moments
+    moments = matrix_data(graph, noise=3).moments
     return Moments(moments.covariance, moments.standard_errors, None, on_f2)
 
 

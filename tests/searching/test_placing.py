@@ -7,6 +7,7 @@ import pytest
 import bayesmix
 from bayesmix import InputError, from_newick
 from bayesmix._report.placements import placement_findings, placement_table
+from bayesmix._support.views import unwrap
 from bayesmix._values.pruning import without_leaf
 from tests.support.commands import call
 from tests.support.graphs import matrix_data, path_covariance, random_graph
@@ -64,7 +65,7 @@ def test_exact_covariances_are_fitted_exactly_whichever_is_left_out(seed):
     truth = random_graph(seed, 7, 2)
     data = matrix_data(truth)
     best = place(data, without(f"P{seed}", graph=truth), migrations=2).fit
-    assert best.log_likelihood == pytest.approx(data._moments.log_normaliser, abs=0.01)
+    assert best.log_likelihood == pytest.approx(unwrap(data).moments.log_normaliser, abs=0.01)
 
 
 def test_a_wrong_rest_stays_only_if_asked(data):
@@ -100,7 +101,7 @@ def test_pruning_says_what_it_removed_and_keeps_the_rest():
 
 
 def test_compare_prunes_but_does_not_place(data):
-    part = data._subset(without("B").populations)
+    part = unwrap(data).subset(without("B").populations)
     comparison = bayesmix.compare(part, {"whole": TRUTH, "cut": without("B")})
     assert comparison.warnings[0].startswith("whole: The data lack 'B'")
     assert comparison.table.score["whole"] == comparison.table.score["cut"]

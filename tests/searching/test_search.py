@@ -10,6 +10,8 @@ from bayesmix._search.beam import Beam
 from bayesmix._search.plan import Plan
 from bayesmix._search.settings import Settings
 from bayesmix._search.suggest import suggest_migrations
+from bayesmix._support.views import unwrap
+from bayesmix._values.graph import structure
 from tests.support.graphs import matrix_data, random_graph
 from tests.support.simulate import random_history, simulate
 
@@ -41,7 +43,7 @@ def ends(fit):
 def test_exact_covariances_are_fitted_exactly(seed):
     data = matrix_data(random_graph(seed, 9, 2))
     best = search(data, migrations=2, effort=1).best
-    assert best.log_likelihood == pytest.approx(data._moments.log_normaliser, abs=0.01)
+    assert best.log_likelihood == pytest.approx(unwrap(data).moments.log_normaliser, abs=0.01)
 
 
 def test_one_run_gives_every_number_of_migrations_and_distinct_runners_up(data):
@@ -51,7 +53,7 @@ def test_one_run_gives_every_number_of_migrations_and_distinct_runners_up(data):
     assert found.best.log_likelihood >= bayesmix.fit(data, TRUTH).log_likelihood - 0.01
     assert len(found.candidates) > 3
     for a, b in zip(found.candidates, found.candidates[1:], strict=False):
-        assert a.log_likelihood > b.log_likelihood or b.graph in a._equivalents
+        assert a.log_likelihood > b.log_likelihood or b.graph in unwrap(a).equivalents
     assert 1 <= found.starts_at_best <= found.starts
 
 
@@ -82,8 +84,10 @@ def test_several_outgroups_stay_on_one_side_and_unadmixed(data):
     outgroup = ("Out", "P01", "P02")
     for fit in search(data, root=outgroup, migrations=2).candidates:
         graph = fit.graph
-        assert outgroup in [graph._below[edge.child] for edge in graph._out[graph.root]]
-        assert not graph._admixed_descendants & set(outgroup)
+        assert outgroup in [
+            structure(graph).below[edge.child] for edge in structure(graph).out[graph.root]
+        ]
+        assert not structure(graph).admixed_descendants & set(outgroup)
 
 
 def test_no_outgroup_warns_and_still_fits(data):
@@ -97,7 +101,9 @@ def test_migration_into_the_outgroup_only_when_allowed():
     inner += [("d", "s"), ("s", "E"), ("r", "x"), ("r", "o"), ("o", "F"), ("m", "Out")]
     truth = Graph([*((*e, 0.02) for e in inner), ("o", "m", 0, 0.7), ("s", "m", 0, 0.3)])
     data, root = matrix_data(truth), ["F", "Out"]
-    assert "Out" not in search(data, root=root, migrations=1).best.graph._admixed_descendants
+    assert (
+        "Out" not in structure(search(data, root=root, migrations=1).best.graph).admixed_descendants
+    )
     allowed = search(data, root=root, migrations=1, admix_outgroup=True).best
     assert ends(allowed) == {(("E",), ("Out",))}
 
@@ -105,16 +111,16 @@ def test_migration_into_the_outgroup_only_when_allowed():
 def test_unadmixed_populations(data):
     names = TRUTH.migrations[0].target
     for fit in search(data, migrations=2, unadmixed=names).candidates:
-        assert not fit.graph._admixed_descendants & set(names)
+        assert not structure(fit.graph).admixed_descendants & set(names)
 
 
 @pytest.mark.parametrize("required", [("P01", "P05"), ("Out", ["P02", "P07"])])
 def test_a_required_migration_is_in_every_graph(data, required):
     found = search(data, migrations=3, required=[required])
-    (wanted,) = found._settings.required
+    (wanted,) = unwrap(found).settings.required
     assert len(found.by_migrations[0].graph.migrations) == 1
     for fit in (*found.by_migrations, *found.candidates):
-        below, into = fit.graph._below, fit.graph._into
+        below, into = structure(fit.graph).below, structure(fit.graph).into
         assert any(
             set(below[edge.parent]) - set(wanted.target) == set(wanted.source)
             for migration in fit.graph.migrations
@@ -135,14 +141,14 @@ def test_a_start_sets_the_least_number_of_migrations(data):
 
 def test_without_rearranging_the_start_is_kept(data):
     wrong = search(data).candidates[-1].graph
-    found = search_graphs(data, Settings("Out", wrong, rearrange=False), 1, 1)
+    found = search_graphs(unwrap(data), Settings("Out", wrong, rearrange=False), 1, 1)
     assert found.by_migrations[0].graph.clades == wrong.clades
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_graphs_for_treemix_can_be_held_by_its_files(seed):
     data = matrix_data(random_graph(seed, 8, 3), noise=1)
-    found = search_graphs(data, Settings("Out", effort=0.2, treemix_files=True), 3, seed)
+    found = search_graphs(unwrap(data), Settings("Out", effort=0.2, treemix_files=True), 3, seed)
     for fit in found.candidates:
         assert as_tree(fit.graph)
 
@@ -158,7 +164,7 @@ def test_when_fewer_migrations_can_be_fitted_it_says_how_many(populations, most)
 def test_the_best_suggestion_is_the_edge_left_out(data):
     full = bayesmix.fit(data, TRUTH)
     lacking = bayesmix.fit(data, HISTORY.lacking_one_pulse()[0].graph)
-    best, added = suggest_migrations(lacking, 3)[0]
+    best, added = suggest_migrations(unwrap(lacking), 3)[0]
     assert best.log_likelihood >= full.log_likelihood - 0.01
     assert added in best.graph.migrations and added[:2] not in ends(lacking)
 
@@ -213,7 +219,7 @@ def test_the_run_off_reaches_the_best_known_on_rugged_data(shared_data, monkeypa
     """With this seed most starts agree on a worse graph. The wait for a better one is cut short."""
     counts, settle = shared_data / "stickleback/complete20.gz", Beam.settle
     data = bayesmix.read_data(counts, block_size=50, correction="treemix")
-    enough = data._moments.log_normaliser - (1617.36 - 0.005)
+    enough = unwrap(data).moments.log_normaliser - (1617.36 - 0.005)
 
     def settle_until_reached(beam, allowance):
         settle(beam, allowance)

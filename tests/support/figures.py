@@ -7,6 +7,9 @@ from matplotlib.text import Text
 import bayesmix
 from bayesmix import Graph
 from bayesmix._fit.design import Design
+from bayesmix._fit.fitted import FittedGraph
+from bayesmix._support.views import wrap
+from bayesmix._values.dataset import Dataset
 from bayesmix._values.moments import Moments
 
 ODD_NAMES = [
@@ -74,7 +77,7 @@ def exact_fit(graph, error=1e-4):
     design = Design.of(graph, graph.populations)
     covariance = design.covariance(design.drift, design.weight)
     moments = Moments(covariance, np.full_like(covariance, error))
-    return bayesmix.Fit(bayesmix.Data(graph.populations, moments), design)
+    return wrap(FittedGraph(Dataset(graph.populations, moments), design))
 
 
 def renamed(graph, names):

@@ -10,13 +10,13 @@ import numpy as np
 
 from bayesmix._blocks.api import load_data
 from bayesmix._blocks.convert import convert_to_counts
-from bayesmix._blocks.options import Options
+from bayesmix._blocks.options import ReadOptions
 from tests.support.resources import require_program
 
 
 def load(source, **options):
     """`read_data` without its Python warnings."""
-    return load_data(source, Options(**options))
+    return load_data(source, ReadOptions(**options))
 
 
 def random_counts(seed=0, snps=300, n=4, missing=0.0, fewest=2):
@@ -56,7 +56,7 @@ def parsed_counts(path):
 
 
 def converted(source, folder, **options):
-    convert_to_counts(source, folder / "converted.gz", Options(**options))
+    convert_to_counts(source, folder / "converted.gz", ReadOptions(**options))
     return parsed_counts(folder / "converted.gz")
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from bayesmix._graph_posterior.chain import Chain, Draw, Task, run_round, start_at, state_of
 from bayesmix._graph_posterior.jumps import NO_PATCHES
-from bayesmix._graph_posterior.model import Model
+from bayesmix._graph_posterior.model import ChainModel
 from bayesmix._graph_posterior.noise import LearntNoise, likelihood_of
 from bayesmix._graph_posterior.patches import Library
 from bayesmix._graph_posterior.prior import graph_prior, limits_of, prior_of
@@ -113,7 +113,7 @@ def model_of(
     """``noise`` is a pair of axes and their variances."""
     n, metric = len(covariance), Metric(transform)
     names, noise = tuple(map(str, range(n))), noise or (np.zeros((0, metric.entries)), np.ones(0))
-    return Model(
+    return ChainModel(
         likelihood_of(covariance, metric, *noise)._replace(power=power),
         prior_of(graph_prior(n, odds, most), MEAN_DRIFT, 1.3, np.full(n, corrections)),
         limits_of(Settings(names[0] if pinned else None), names),

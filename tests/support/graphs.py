@@ -6,7 +6,7 @@ import networkx as nx
 import numpy as np
 from hypothesis import strategies as st
 
-from bayesmix._values.data import Data
+from bayesmix._values.dataset import Dataset
 from bayesmix._values.graph import Graph
 from bayesmix._values.moments import Moments
 
@@ -71,4 +71,4 @@ def matrix_data(graph, *, noise=0.0, seed=0, on_f2=False):
     centring = np.eye(n) - 1 / n
     covariance = path_covariance(graph, graph.populations)
     covariance += centring @ (wobble + wobble.T) @ centring
-    return Data(graph.populations, Moments(covariance, errors + errors.T, on_f2=on_f2))
+    return Dataset(graph.populations, Moments(covariance, errors + errors.T, on_f2=on_f2))

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from bayesmix._fit.design import Design
-from bayesmix._fit.result import Fit
+from bayesmix._fit.fitted import FittedGraph
 from tests.support.graphs import matrix_data
 
 
 def unfitted(graph):
     """A fit that has the graph's own values, for writing."""
-    return Fit(matrix_data(graph), Design.of(graph, graph.populations))
+    return FittedGraph(matrix_data(graph), Design.of(graph, graph.populations))
 
 
 def lines(stem, kind):

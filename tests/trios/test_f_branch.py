@@ -10,6 +10,7 @@ from matplotlib import pyplot
 import bayesmix
 from bayesmix import Graph, InputError, from_newick, plot, trios
 from bayesmix._fstats.f_branch import FBranch
+from bayesmix._support.views import unwrap
 from tests.checks.drifted import drifted_data
 from tests.support.figures import collisions, words
 from tests.support.graphs import matrix_data, random_graph
@@ -61,16 +62,16 @@ def test_branches_are_numbered_level_by_level_as_in_dsuite(data):
 @pytest.mark.parametrize("outgroup", [["Out"], ["Out", "E", "F", "G"]])
 def test_the_blocks_alone_give_the_same(data, graph, outgroup):
     without_snps = pickle.loads(pickle.dumps(data))
-    found = FBranch.of_blocks(without_snps, graph, outgroup)
-    expected = trios(data, outgroup, graph)._branches
+    found = FBranch.of_blocks(unwrap(without_snps), graph, outgroup)
+    expected = unwrap(trios(data, outgroup, graph)).branches
     assert (found.values > 0).any() and found.tree.branches == expected.tree.branches
     np.testing.assert_allclose(found.values, expected.values, atol=1e-10)
 
 
 def test_the_blocks_take_the_graphs_own_root_but_no_matrix(data, graph, result):
-    found = FBranch.of_blocks(data, graph)
+    found = FBranch.of_blocks(unwrap(data), graph)
     assert found.tree.outgroup == ("Out",)
-    np.testing.assert_allclose(found.values, result._branches.values, atol=1e-10)
+    np.testing.assert_allclose(found.values, unwrap(result).branches.values, atol=1e-10)
     other = random_graph(1, 5, 0)
     with pytest.raises(InputError, match="f-branch needs genomic blocks"):
         FBranch.of_blocks(matrix_data(other), other)
@@ -80,7 +81,7 @@ def test_a_graph_expects_a_pulses_weight_times_the_donors_share_of_drift():
     """The donor left C's branch after 0.03 of its 0.04, so the ratio is 0.2 * 0.03 / 0.04."""
     graph = from_newick("(O:1,((A:1,(B:1)#H1:0::0.8):1,(C:0.01,#H1:0::0.2):0.03):1);")
     data = drifted_data(graph, seed=1, snps=2000)
-    branches = FBranch.of_blocks(data, graph, ["O"])
+    branches = FBranch.of_blocks(unwrap(data), graph, ["O"])
     exact = FBranch(branches.tree, branches.values, branches.sure, 0 * branches.noise)
     place = exact.place(("b5", "C"))
     assert exact.tree.descendants(exact.tree.branches[place[0]]) == ("B",)
@@ -90,7 +91,7 @@ def test_a_graph_expects_a_pulses_weight_times_the_donors_share_of_drift():
 
 def test_each_migration_lights_its_own_cells_and_a_missing_one_leaves_them(data, graph):
     fitted = bayesmix.fit(data, graph).graph
-    branches = FBranch.of_blocks(data, fitted)
+    branches = FBranch.of_blocks(unwrap(data), fitted)
     lit = {m.target: named(branches, branches.lit_by(fitted, m)) for m in fitted.migrations}
     assert {("B", "E"), ("E", "B")} <= lit["B",] - lit["F",]
     assert {("F", "C"), ("F", "D")} <= lit["F",] - lit["B",]

@@ -27,6 +27,7 @@ import numpy as np
 
 import bayesmix
 from bayesmix._checks.tips import negative_tips
+from bayesmix._support.views import unwrap
 from tests.support.blemishes import BLEMISHES, clean, harmless_gaps, pulse_graph, study
 
 PULSE = 0.3
@@ -52,7 +53,7 @@ def clean_run(kind, folder, seed, snps):
     path = study(kind, folder, seed, snps, PULSE).path
     data, before = (bayesmix.read_data(path, correction=name) for name in (None, "per-snp"))
     growth = bayesmix.f2(data).standard_error / bayesmix.f2(before).standard_error
-    tips = negative_tips(bayesmix.fit(data, pulse_graph()))
+    tips = negative_tips(unwrap(bayesmix.fit(data, pulse_graph())))
     return {"growth": growth.mean(), "warned": bool(data.warnings or tips or data.n_snps < snps)}
 
 

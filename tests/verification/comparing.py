@@ -20,6 +20,7 @@ from bayesmix._compare.resampling import search_blocks
 from bayesmix._search.settings import Settings
 from bayesmix._search.suggest import suggest_migrations
 from bayesmix._support.tasks import run_tasks
+from bayesmix._support.views import unwrap
 from tests.support.results import kept
 from tests.support.simulate import OUTGROUP, random_history, simulate, with_pulse
 from tests.verification.comparing_figure import draw
@@ -60,7 +61,7 @@ def second_difference_choice(data, seed):
     settings, runs = Settings(OUTGROUP, effort=0.4), []
     for _ in range(OPTM_RUNS):
         blocks = rng.integers(data.n_blocks, size=data.n_blocks)
-        fits = search_blocks(data, blocks, settings, OPTM_MOST, seed).by_migrations
+        fits = search_blocks(unwrap(data), blocks, settings, OPTM_MOST, seed).by_migrations
         runs.append([fits[min(m, len(fits) - 1)].log_likelihood for m in range(OPTM_MOST + 1)])
     delta = np.abs(np.diff(np.mean(runs, 0), 2)) / np.std(runs, 0, ddof=1)[1:-1]
     return 1 + int(delta.argmax())
@@ -84,7 +85,10 @@ def ties(history, data, found, seed):
     lacking = {f"lacks {k}": rest.graph for k, rest in enumerate(history.lacking_one_pulse())}
     fields = {
         "given": [with_pulse(history, 0.05, rng).graph for _ in range(5)],
-        "searched": [*found.candidates, *(fit for fit, _ in suggest_migrations(found.best, 1))],
+        "searched": [
+            *found.candidates,
+            *(fit for fit, _ in suggest_migrations(unwrap(found.best), 1)),
+        ],
     }
     result = {"worths": worths(history, data)}
     for field, rivals in fields.items():

@@ -16,6 +16,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import bayesmix
+from bayesmix._support.views import unwrap
 from tests.support.resources import SHARED_DATA
 
 FISH_ROOT = "alvordensis_Thousand_Creek_Gorge"
@@ -51,7 +52,7 @@ def measured(name, seeds):
     for seed in range(1, seeds + 1):
         start = time.process_time()
         posterior = bayesmix.sample(fit, seed=seed, jobs=1)
-        row = {"input": name, "m": len(fit.graph.migrations), "draws": len(posterior._drift)}
+        row = {"input": name, "m": len(fit.graph.migrations), "draws": len(unwrap(posterior).drift)}
         row |= posterior.diagnostics | {"seconds": time.process_time() - start}
         print(row, flush=True)
         yield row

@@ -22,10 +22,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from bayesmix._fit.result import fit_graph
-from bayesmix._posterior.likelihood import Likelihood
+from bayesmix._fit.fitted import fit_graph
+from bayesmix._posterior.likelihood import FitLikelihood
 from bayesmix._support.files import replacing
 from bayesmix._support.tasks import run_tasks
+from bayesmix._support.views import unwrap
 from bayesmix._values.moments import Blocks, Moments
 from tests.support.coverage import intervals, true_weights
 from tests.support.simulate import random_history, simulate
@@ -42,7 +43,7 @@ FEW_BLOCKS = 10
 
 
 def given(history, data, seed, likelihood="calibrated"):
-    fit = fit_graph(data, history.graph)
+    fit = fit_graph(unwrap(data), history.graph)
     rows = intervals(fit, true_weights(history, fit), seed, likelihood=likelihood)
     return [
         row | {"node": migration.child, "free_mean": mean, "free_sd": sd}
@@ -54,7 +55,7 @@ def given(history, data, seed, likelihood="calibrated"):
 
 def without_bounds(fit, name):
     """The weights and their sd from the linearised likelihood alone, with lengths of any sign."""
-    likelihood = Likelihood.of(fit, name)
+    likelihood = FitLikelihood.of(unwrap(fit), name)
     gradient, curvature = likelihood.quadratic(likelihood.centre)
     covariance = np.linalg.pinv(curvature, hermitian=True)
     mean, variance = likelihood.centre + covariance @ gradient, covariance.diagonal()
@@ -63,9 +64,9 @@ def without_bounds(fit, name):
 
 def few_blocks(history, data, seed):
     """The same SNPs in so few blocks that there are several parameters to each."""
-    blocks = data._moments.blocks
+    blocks = unwrap(data).moments.blocks
     merged = (x.reshape(FEW_BLOCKS, -1, x.shape[1]).sum(1) for x in (blocks.sums, blocks.counts))
-    return given(history, replace(data, _moments=Moments.from_blocks(Blocks(*merged))), seed)
+    return given(history, replace(unwrap(data), moments=Moments.from_blocks(Blocks(*merged))), seed)
 
 
 def run_one(folder, simulations, task):

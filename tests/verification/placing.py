@@ -17,8 +17,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from bayesmix._compare.placements import search_placing
-from bayesmix._fit.result import fit_graph
+from bayesmix._fit.fitted import fit_graph
 from bayesmix._search.settings import Settings
+from bayesmix._support.views import unwrap
 from bayesmix._values.graph import Graph
 from bayesmix._values.pruning import without_leaf
 from bayesmix._values.standard_form import standard_form
@@ -31,13 +32,13 @@ def cases(seed, cache):
     """For each case: its kind, the gain over the truth, and the migrations lost and put back."""
     history = random_history(POPULATIONS - 1, MIGRATIONS, seed=seed)
     data = simulate(history, seed=seed, blocks=100, cache=cache).data()
-    truth = fit_graph(data, history.graph).log_likelihood
+    truth = fit_graph(unwrap(data), history.graph).log_likelihood
     names = np.random.default_rng(seed).choice(history.populations, LEFT_OUT, replace=False)
     for group in (*names[:, None].tolist(), names.tolist()):
         rest = standard_form(reduce(without_leaf, group, history.graph))
         settings = Settings(OUTGROUP, Graph(edge[:2] for edge in rest.edges), rearrange=False)
         for migrations in (MIGRATIONS, None):
-            best = search_placing(data, settings, migrations, seed).best
+            best = search_placing(unwrap(data), settings, migrations, seed).best
             lost, back = (
                 m - len(rest.migrations) for m in (MIGRATIONS, len(best.graph.migrations))
             )

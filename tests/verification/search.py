@@ -13,9 +13,10 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from bayesmix._fit.result import fit_graph
+from bayesmix._fit.fitted import fit_graph
 from bayesmix._search.api import search_graphs
 from bayesmix._search.settings import Settings
+from bayesmix._support.views import unwrap
 from tests.support.simulate import OUTGROUP, random_history, simulate
 
 POPULATIONS, MIGRATIONS, TARGET = 25, 4, 0.95
@@ -26,8 +27,8 @@ def gain_over_truth(seed):
         POPULATIONS - 1, MIGRATIONS, seed=seed, weights=(0.05, 0.5), max_error=0.2
     )
     data = simulate(history, seed=seed, blocks=100).data()
-    found = search_graphs(data, Settings(OUTGROUP), MIGRATIONS, seed)
-    return found.best.log_likelihood - fit_graph(data, history.graph).log_likelihood
+    found = search_graphs(unwrap(data), Settings(OUTGROUP), MIGRATIONS, seed)
+    return found.best.log_likelihood - fit_graph(unwrap(data), history.graph).log_likelihood
 
 
 def main():

@@ -15,11 +15,12 @@ import numpy as np
 import pandas as pd
 
 from bayesmix._compare.features import Features
-from bayesmix._fit.result import fit_graph
+from bayesmix._fit.fitted import fit_graph
 from bayesmix._search.api import search_graphs
 from bayesmix._search.settings import Settings
 from bayesmix._search.suggest import suggest_migrations
 from bayesmix._support.errors import InputError
+from bayesmix._support.views import unwrap
 from tests.support.coverage import intervals
 from tests.support.results import kept
 from tests.support.simulate import OUTGROUP, random_history, simulate, with_pulse
@@ -33,7 +34,7 @@ FIXED_EDGES = 6
 def searched(history, data, seed):
     """The best graph at the true m. A migration that the history lacks has no true weight."""
     truth = history.graph.migrations
-    fit = search_graphs(data, Settings(OUTGROUP), len(truth), seed).best
+    fit = search_graphs(unwrap(data), Settings(OUTGROUP), len(truth), seed).best
     weights = np.full(len(fit.graph.migrations), np.nan)
     for k, match in Features.of(fit.graph).matches(Features.of(history.graph)).items():
         weight = truth[match.position].weight
@@ -48,18 +49,20 @@ def fixed_edge(history, data, seed):
         larger = with_pulse(history, 0.02, rng)
         (head,) = (f"a{k}" for k, event in enumerate(larger.events) if event not in history.events)
         try:
-            fit = fit_graph(data, larger.graph, restarts=False)
+            fit = fit_graph(unwrap(data), larger.graph, restarts=False)
         except InputError:  # both parents are one node
             continue
         places = [k for k, edge in enumerate(fit.graph.migrations) if edge.child == head]
-        tests += [{"p_value": fit._jackknife.p_value[k]} for k in places]
+        tests += [{"p_value": unwrap(fit).jackknife.p_value[k]} for k in places]
     return tests
 
 
 def searched_edge(history, data, seed):
     """The Wald test of the false migration that helps the true graph most."""
-    best = suggest_migrations(fit_graph(data, history.graph), 1)
-    return [{"p_value": f._jackknife.p_value[f.graph.migrations.index(edge)]} for f, edge in best]
+    best = suggest_migrations(fit_graph(unwrap(data), history.graph), 1)
+    return [
+        {"p_value": unwrap(f).jackknife.p_value[f.graph.migrations.index(edge)]} for f, edge in best
+    ]
 
 
 def simulated(kind, size, seed, folder):

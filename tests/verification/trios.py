@@ -16,6 +16,7 @@ import numpy as np
 from scipy.stats import binomtest
 
 import bayesmix
+from bayesmix._support.views import unwrap
 from tests.support.simulate import random_history, simulate
 
 POPULATIONS, BLOCKS, BLOCK_SIZE, HAPLOTYPES = 12, 100, 100, 6
@@ -42,7 +43,7 @@ def main():
         )
         for way, data in ways(simulation, np.random.default_rng(seed)):
             result = bayesmix.trios(data, "Out", history.graph)
-            table, branches = result.table, result._branches
+            table, branches = result.table, unwrap(result).branches
             found.setdefault(way, []).append(
                 [
                     (table.p_value < 0.01).mean(),
