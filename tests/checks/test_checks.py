@@ -100,7 +100,9 @@ def test_predictive_intervals_add_the_draws_spread_to_the_datas(right):
     design = unwrap(right).design
     scales = np.array([0.9, 1.3])
     draws = SimpleNamespace(
-        fit=right, drift=np.outer(scales, design.drift), weight=np.tile(design.weight, (2, 1))
+        fit=unwrap(right),
+        drift=np.outer(scales, design.drift),
+        weight=np.tile(design.weight, (2, 1)),
     )
     table = checks.residuals(draws)
     noise = right.data.standard_errors.to_numpy()[np.triu_indices(8)]

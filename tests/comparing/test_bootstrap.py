@@ -9,6 +9,7 @@ from bayesmix._compare import bootstrap as module
 from bayesmix._compare.bootstrap import bootstrap_search
 from bayesmix._compare.store import resumed_seed
 from bayesmix._search.settings import Settings
+from bayesmix._support.views import unwrap
 from tests.support.two_pulses import HISTORY, TREE, simulated
 
 
@@ -76,9 +77,9 @@ def test_an_interrupted_run_resumes_where_it_stopped(found, support, searched, t
 @pytest.mark.parametrize(
     ("change", "fault"),
     [
-        (lambda: {"data": simulated(HISTORY, seed=2).data()}, "other data"),
-        (lambda: {"data": simulated(HISTORY).data(block_size=250)}, "other data"),
-        (lambda: {"data": simulated(HISTORY).data(correction="treemix")}, "other data"),
+        (lambda: {"data": unwrap(simulated(HISTORY, seed=2).data())}, "other data"),
+        (lambda: {"data": unwrap(simulated(HISTORY).data(block_size=250))}, "other data"),
+        (lambda: {"data": unwrap(simulated(HISTORY).data(correction="treemix"))}, "other data"),
         (lambda: {"settings": Settings("A", effort=0.4)}, "another outgroup"),
         (lambda: {"settings": Settings("Out")}, r"another effort \(0.4, not 1.0\)"),
         (lambda: {"migrations": 1}, r"another number of migrations \(2, not 1\)"),

@@ -8,6 +8,7 @@ import bayesmix
 from bayesmix import Graph, InputError, from_newick
 from bayesmix._compare.comparison import compare_graphs
 from bayesmix._compare.shared import Shared
+from bayesmix._fit.fitted import fit_graph
 from bayesmix._support.views import unwrap
 from tests.support.commands import call
 from tests.support.simulate import Event, History
@@ -47,7 +48,7 @@ def test_tied_graphs_share_the_true_features(comparison):
 
 
 def test_shared_weights_are_a_mixture_of_the_posteriors(data):
-    fits = [bayesmix.fit(data, HISTORY.graph)] * 2
+    fits = [fit_graph(data, HISTORY.graph)] * 2
     grid = np.linspace(0, 1, 2001)[:, None] * [1, 1]
     row = Shared(fits, np.array([0.75, 0.25])).migrations([0.2 * grid, 0.2 + 0.2 * grid[::2]])[0]
     # Three parts uniform on 0 to 0.2, and one part uniform on 0.2 to 0.4.
@@ -75,7 +76,7 @@ def test_one_graph_written_twice_gets_one_score_and_no_extra_weight(data, compar
 
 
 def test_graphs_that_no_data_can_tell_apart_are_named():
-    data = simulated(TREE).data()
+    data = unwrap(simulated(TREE).data())
     graphs = {
         "sisters": History(POPULATIONS, (Event(100, "A", "B", 0.3), *SPLITS)).graph,
         "tree": TREE.graph,
@@ -100,7 +101,7 @@ def test_graphs_that_agree_only_on_these_data_are_not_called_equivalent(data):
 def test_searched_graphs_are_said_to_be_favoured(data, found):
     with pytest.warns(bayesmix.BayesmixWarning, match="searched for on the same data"):
         assert bayesmix.compare(data, found).table.searched.all()
-    elsewhere = bayesmix.fit(simulated(HISTORY, seed=2).data(), NEEDLESS)
+    elsewhere = fit_graph(unwrap(simulated(HISTORY, seed=2).data()), NEEDLESS)
     mixed = compare_graphs(data, {"here": found.best.graph, "elsewhere": elsewhere})
     assert mixed.table.searched.to_dict() == {"here": True, "elsewhere": False}
     assert "'here'" in mixed.warnings[-1]
@@ -112,7 +113,7 @@ def test_the_order_of_populations_changes_nothing(comparison):
     data = bayesmix.data_from_counts(
         made.counts[:, ::-1], made.totals[:, ::-1], POPULATIONS[::-1], block_size=made.block_size
     )
-    table = compare_graphs(data, comparison.fits, searched=False).table
+    table = compare_graphs(unwrap(data), unwrap(comparison).fits, searched=False).table
     assert table.score.to_dict() == pytest.approx(comparison.table.score.to_dict(), abs=0.01)
 
 

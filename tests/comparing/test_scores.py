@@ -37,12 +37,12 @@ def test_score_differences_are_those_of_the_gaussian_likelihood():
 
 
 def test_leaving_one_out_equals_refitting_without_the_block(data):
-    fit, scorer = bayesmix.fit(data, HISTORY.graph), Scorer(data)
+    fit, scorer = unwrap(bayesmix.fit(data, HISTORY.graph)), Scorer(data)
     scores = scorer.leave_one_out(fit)
     for block in (0, 17, 59):
         rest = data.moments.resample(np.delete(np.arange(60), block))
         moments = Moments(rest.covariance, data.moments.standard_errors)
-        predicted = unwrap(fit).design.covariance(*maximise(unwrap(fit).design, moments))
+        predicted = fit.design.covariance(*maximise(fit.design, moments))
         assert scores[block] == pytest.approx(scorer.fold(predicted, [block])[0], abs=1e-3)
 
 

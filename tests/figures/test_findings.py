@@ -4,6 +4,7 @@ import pytest
 
 import bayesmix
 from bayesmix._report.findings import migration_findings, verdicts
+from bayesmix._support.views import unwrap
 from tests.support.figures import exact_fit
 
 
@@ -59,7 +60,7 @@ def test_a_doubt_stands_beside_its_migration_alone(analysis, change, phrase):
     for row in summary["migrations"]:
         row["support"] = 1.0
     summary["migrations"][0] |= change
-    first, second = migration_findings(summary, analysis.fit, None)
+    first, second = migration_findings(summary, unwrap(analysis.fit), None)
     assert phrase in first.text
     assert (first.tone, second.tone) == ("care", "plain")
 
@@ -77,7 +78,7 @@ def test_the_earlier_of_two_migrations_into_one_population_is_said_to_be_diluted
     )
     fit = exact_fit(bayesmix.Graph(edge.split() for edge in edges.split(", ")))
     analysis = bayesmix.run(fit.data, graph=fit.graph, posterior=False)
-    from_a, from_b = migration_findings(analysis.summary, analysis.fit, None)
+    from_a, from_b = migration_findings(analysis.summary, unwrap(analysis.fit), None)
     assert "before M2" in from_a.text
     assert "before" not in from_b.text
 
@@ -89,6 +90,8 @@ def test_a_migration_that_the_best_graph_lacks_is_named(analysis):
         "candidate 3": analysis.search.by_migrations[0],
     }
     comparison = bayesmix.compare(analysis.fit.data, graphs)
-    into_delta, into_lake = migration_findings(analysis.summary, analysis.fit, comparison)
+    into_delta, into_lake = migration_findings(
+        analysis.summary, unwrap(analysis.fit), unwrap(comparison)
+    )
     assert "missing from candidate 2" in into_delta.text
     assert "missing" not in into_lake.text

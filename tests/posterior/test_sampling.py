@@ -183,7 +183,7 @@ def test_a_missed_target_brings_smaller_steps_and_more_draws_but_not_for_ever(fi
             ),
         }
 
-    _, diagnostics = sampler.until_converged(stuck, fit, Sampling(), 1, 1)
+    _, diagnostics = sampler.until_converged(stuck, unwrap(fit), Sampling(), 1, 1)
     assert [attempt.draws for attempt in attempts] == [1000, 3000, 9000, 9000]
     assert (np.diff([attempt.target_accept for attempt in attempts]) > 0).all()
     assert "20 of the sampler's 4,000 draws diverged" in list(diagnostics.warnings(4))[1]

@@ -20,7 +20,7 @@ from bayesmix._compare.resampling import search_blocks
 from bayesmix._search.settings import Settings
 from bayesmix._search.suggest import suggest_migrations
 from bayesmix._support.tasks import run_tasks
-from bayesmix._support.views import unwrap
+from bayesmix._support.views import unwrap, wrap
 from tests.support.results import kept
 from tests.support.simulate import OUTGROUP, random_history, simulate, with_pulse
 from tests.verification.comparing_figure import draw
@@ -87,7 +87,7 @@ def ties(history, data, found, seed):
         "given": [with_pulse(history, 0.05, rng).graph for _ in range(5)],
         "searched": [
             *found.candidates,
-            *(fit for fit, _ in suggest_migrations(unwrap(found.best), 1)),
+            *(wrap(fit) for fit, _ in suggest_migrations(unwrap(found.best), 1)),
         ],
     }
     result = {"worths": worths(history, data)}
