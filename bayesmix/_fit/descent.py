@@ -4,9 +4,10 @@ import numpy as np
 
 from bayesmix._fit.active_set import bounded_step
 from bayesmix._fit.gram import Terms, fill_gram
-from bayesmix._fit.recursions import dot, fill_ancestry, fill_order, gather, inherit, weigh
+from bayesmix._fit.recursions import dot, fill_ancestry, gather, inherit, weigh
 from bayesmix._fit.workspace import Model, Quadratic, Target
 from bayesmix._support.compiling import inner, kernel
+from bayesmix._values.arrays import fill_order
 
 _MOST_STEPS = 200
 _FIRST_DAMPING = 0.025

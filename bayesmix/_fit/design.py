@@ -1,4 +1,4 @@
-"""A graph as a statistical model: its parameters, its expected covariance and its slopes."""
+"""A graph as a statistical model: the list of its parameters, and their slopes."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,30 +6,26 @@ from functools import cached_property
 
 import numpy as np
 
-from bayesmix._support.errors import InputError
+from bayesmix._values.arrays import ArrayGraph, node_numbers
+from bayesmix._values.arrays import require_same_populations as require_same_populations
 from bayesmix._values.graph import Graph, structure
 from bayesmix._values.labels import group_label, numbered_repeats
-from bayesmix._values.pruning import mismatch
 from bayesmix._values.standard_form import standard_form
-
-_UNKNOWN_WEIGHT = 0.25
 
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """The parameters of one graph, over populations in the data's order.
+    """The drifts and weights of an `ArrayGraph` that data can show, listed and labelled.
 
-    W(drift, weight) = sum over branches v of drift_v a_v a_v', where a_v is each population's
-    share of ancestry through v, centred. Only one length around an admixed node can be
-    identified, so the branch below it carries the drift and the edges into it have none. The
-    root's two branches share one drift, which is written as two halves.
+    Only one length around an admixed node can be identified, so the branch below it carries the
+    drift. The root's two branches share one drift, which is written as two halves.
 
     Attributes
     ----------
     graph
         In standard form (see `standard_form`). Weight k belongs to ``graph.migrations[k]``.
     populations
-        Nodes 0 to n - 1. The root is node n.
+        In the data's order.
     """
 
     graph: Graph
@@ -41,29 +37,25 @@ class Design:
         return cls(standard_form(graph), tuple(populations))
 
     @cached_property
-    def names(self) -> tuple[str, ...]:
-        """The name of each node."""
-        return (
-            *self.populations,
-            *(v for v in structure(self.graph).nodes if structure(self.graph).out[v]),
-        )
+    def index(self) -> dict[str, int]:
+        return node_numbers(self.graph, self.populations)
 
     @cached_property
-    def index(self) -> dict[str, int]:
-        return {name: k for k, name in enumerate(self.names)}
+    def names(self) -> tuple[str, ...]:
+        return tuple(self.index)
+
+    @cached_property
+    def arrays(self) -> ArrayGraph:
+        return ArrayGraph.numbered(self.graph, self.index)
+
+    @property
+    def parents(self) -> np.ndarray:
+        return self.arrays.parents
 
     @cached_property
     def order(self) -> np.ndarray:
-        """Every node, parents before children."""
+        """Every node, parents before children, as in the graph's edges."""
         return np.array([self.index[name] for name in structure(self.graph).nodes])
-
-    @cached_property
-    def parents(self) -> np.ndarray:
-        """(nodes, 2): the main parent, then the source of the migration; -1 for none."""
-        parents = np.full((len(self.names), 2), -1)
-        for name, edges in structure(self.graph).into.items():
-            parents[self.index[name], : len(edges)] = [self.index[edge.parent] for edge in edges]
-        return parents
 
     @cached_property
     def admixed(self) -> np.ndarray:
@@ -73,18 +65,17 @@ class Design:
     @cached_property
     def branches(self) -> np.ndarray:
         """The node at the foot of each branch that has a drift parameter."""
-        nodes = np.flatnonzero((self.parents[:, 0] >= 0) & (self.parents[:, 1] < 0))
-        return nodes[~np.isin(nodes, self.root_children[1:])]
+        has_drift = (self.parents[:, 0] >= 0) & (self.parents[:, 1] < 0)
+        has_drift[self.root_children[1:]] = False
+        return np.flatnonzero(has_drift)
 
     @cached_property
     def root_children(self) -> list[int]:
         """The two branches that share a drift, led by the one that stands for both; or none."""
-        children = [edge.child for edge in structure(self.graph).out[self.graph.root]]
-        if len(children) != 2:
-            return []
-        into, below = structure(self.graph).into, structure(self.graph).below
-        children.sort(key=lambda v: (-len(into[v]), len(below[v]), below[v]))
-        return [self.index[name] for name in children]
+        shape = structure(self.graph)
+        children = [edge.child for edge in shape.out[self.graph.root]]
+        children.sort(key=lambda v: (-len(shape.into[v]), len(shape.below[v]), shape.below[v]))
+        return [self.index[name] for name in children] if len(children) == 2 else []
 
     @cached_property
     def weight_labels(self) -> tuple[str, ...]:
@@ -93,60 +84,54 @@ class Design:
     @cached_property
     def drift_labels(self) -> tuple[str, ...]:
         """Each branch by the populations below it; parts of one are numbered from the tip up."""
-        depth = np.argsort(self.order)
+        depth, below = np.argsort(self.order), structure(self.graph).below
         upward = sorted(self.branches, key=lambda v: -depth[v])
-        labels = numbered_repeats(
-            group_label(structure(self.graph).below[self.names[v]]) for v in upward
-        )
+        labels = numbered_repeats(group_label(below[self.names[v]]) for v in upward)
         label_of = dict(zip(upward, labels, strict=True))
         return tuple(label_of[v] for v in self.branches)
 
     @cached_property
-    def weight(self) -> np.ndarray:
-        """The graph's own migration weights."""
-        given = (migration.weight for migration in self.graph.migrations)
-        return np.array([_UNKNOWN_WEIGHT if weight is None else weight for weight in given])
+    def drift(self) -> np.ndarray:
+        """The graph's own drifts."""
+        return self.parameters(self.arrays)[0]
 
     @cached_property
-    def drift(self) -> np.ndarray:
-        """The graph's own drifts, with 0 for unknown ones."""
-        above = np.zeros(len(self.names))
-        for name, edges in structure(self.graph).into.items():
-            above[self.index[name]] = sum(edge.drift or 0 for edge in edges)
-        return self.drift_parameters(above)
+    def weight(self) -> np.ndarray:
+        """The graph's own migration weights."""
+        return self.parameters(self.arrays)[1]
 
-    def drift_parameters(self, above: np.ndarray) -> np.ndarray:
-        """The parameters, from the drift above every node."""
-        above = above.copy()
-        if self.root_children:
-            above[self.root_children[0]] += above[self.root_children[1]]
-        return above[self.branches]
+    def parameters(self, arrays: ArrayGraph) -> tuple[np.ndarray, np.ndarray]:
+        """The drifts and weights of arrays with this shape. The inverse of `arrays_with`."""
+        above = arrays.drift.copy()
+        above[self.root_children[:1]] += above[self.root_children[1:]]
+        return above[self.branches], arrays.weight[self.admixed]
+
+    def arrays_with(self, drift: np.ndarray | float, weight: np.ndarray) -> ArrayGraph:
+        above, minor = np.zeros((2, len(self.names)))
+        above[self.branches], minor[self.admixed] = drift, weight
+        if self.root_children and self.parents[self.root_children[0], 1] < 0:
+            above[self.root_children] = above[self.root_children[0]] / 2
+        return ArrayGraph(self.parents, above, minor)
+
+    def graph_with(self, drift: np.ndarray, weight: np.ndarray) -> Graph:
+        """The graph with these values. A weight above 0.5 makes the other edge the migration."""
+        return self.arrays_with(drift, weight).named({v: self.names[v] for v in self.order})
 
     def shares(self, weight: np.ndarray) -> np.ndarray:
-        """(nodes, nodes): entry [u, v] is the share of v's ancestry that passes through u."""
-        minor = np.zeros(len(self.names))
-        minor[self.admixed] = weight
-        shares = np.eye(len(self.names))
-        for node in self.order[:0:-1]:
-            main, source = self.parents[node]
-            shares[main] += (1 - minor[node]) * shares[node]
-            if source >= 0:
-                shares[source] += minor[node] * shares[node]
-        return shares
+        return self.arrays_with(0, weight).shares()
 
     def ancestry(self, weight: np.ndarray) -> np.ndarray:
-        """(nodes, n): the centred vector a_v of each node."""
-        return self._centred(self.shares(weight))
+        return self.arrays_with(0, weight).ancestry(len(self.populations))
 
     def covariance(self, drift: np.ndarray, weight: np.ndarray) -> np.ndarray:
-        """The expected centred covariance, (n, n)."""
         a = self.ancestry(weight)[self.branches]
         return (a.T * drift) @ a
 
     def contrasts(self, drift: np.ndarray, shares: np.ndarray) -> np.ndarray:
         """(weights, n): the covariance with the leaves of (source - main parent)."""
         main, source = self.parents[self.admixed].T
-        a = self._centred(shares)[self.branches]
+        leaves = shares[self.branches, : len(self.populations)]
+        a = leaves - leaves.mean(1, keepdims=True)
         return ((shares[:, source] - shares[:, main])[self.branches].T * drift) @ a
 
     def slopes(self, drift: np.ndarray, weight: np.ndarray) -> np.ndarray:
@@ -154,32 +139,7 @@ class Design:
 
         For the weight of node h it is a_h d' + d a_h', with d from `contrasts`.
         """
-        shares = self.shares(weight)
-        ancestry = self._centred(shares)
-        a, d = ancestry[self.branches], self.contrasts(drift, shares)
+        ancestry = self.ancestry(weight)
+        a, d = ancestry[self.branches], self.contrasts(drift, self.shares(weight))
         half = ancestry[self.admixed, :, None] * d[:, None, :]
         return np.concatenate([a[:, :, None] * a[:, None, :], half + half.transpose(0, 2, 1)])
-
-    def graph_with(self, drift: np.ndarray, weight: np.ndarray) -> Graph:
-        """The graph with these values. A weight above 0.5 makes the other edge the migration."""
-        above, minor = np.zeros((2, len(self.names)))
-        above[self.branches], minor[self.admixed] = drift, weight
-        if self.root_children and self.parents[self.root_children[0], 1] < 0:
-            above[self.root_children] = above[self.root_children[0]] / 2
-        return Graph(
-            (self.names[parent], self.names[node], above[node], share)
-            for node in self.order
-            for parent, share in zip(
-                self.parents[node], (1 - minor[node], minor[node]), strict=True
-            )
-            if parent >= 0
-        )
-
-    def _centred(self, shares: np.ndarray) -> np.ndarray:
-        leaves = shares[:, : len(self.populations)]
-        return leaves - leaves.mean(1, keepdims=True)
-
-
-def require_same_populations(graph: Graph, populations: Sequence[str]) -> None:
-    if fault := mismatch(graph, populations):
-        raise InputError(fault)

@@ -26,12 +26,10 @@ class Optimiser:
         self, covariance: np.ndarray, drift: np.ndarray, weight: np.ndarray
     ) -> tuple[float, np.ndarray, np.ndarray]:
         """The loss, drifts and weights at the optimum nearest to the given values."""
-        design = self._design
-        node_drift, node_weight = np.zeros((2, len(design.names)))
-        node_drift[design.branches], node_weight[design.admixed] = drift, weight
+        arrays = self._design.arrays_with(drift, weight)
         self._target.observed[:] = covariance
-        loss, _ = self._fitter.fit(design.parents, node_drift, node_weight, _TOLERANCE)
-        return loss, design.drift_parameters(node_drift), node_weight[design.admixed]
+        loss, _ = self._fitter.fit(*arrays[:3], _TOLERANCE)
+        return loss, *self._design.parameters(arrays)
 
 
 def maximise(design: Design, moments: Moments) -> tuple[np.ndarray, np.ndarray]:

@@ -9,42 +9,12 @@ Plain loops compile several times faster than array expressions do, which is why
 
 import numpy as np
 
-from bayesmix._support.compiling import compiled, inner, kernel
+from bayesmix._support.compiling import inner, kernel
+from bayesmix._values.arrays import ArrayGraph
 
 
-@compiled
-def topological_order(parents: np.ndarray) -> np.ndarray:
-    """Parents before children. It is shorter than the graph if there is a cycle."""
-    order = np.empty(len(parents), np.int64)
-    return order[fill_order(parents, np.empty(len(parents), np.int64), order) :]
-
-
-@inner
-def fill_order(parents: np.ndarray, waiting: np.ndarray, order: np.ndarray) -> int:
-    """Fill ``order`` from its end, and return how many nodes a cycle keeps out of it."""
-    size = len(parents)
-    for v in range(size):
-        waiting[v] = 0
-    for v in range(size):
-        for k in range(2):
-            if parents[v, k] >= 0:
-                waiting[parents[v, k]] += 1
-    first = size
-    for v in range(size):
-        if waiting[v] == 0:
-            first -= 1
-            order[first] = v
-    done = size
-    while done > first:
-        done -= 1
-        for k in range(2):
-            parent = parents[order[done], k]
-            if parent >= 0:
-                waiting[parent] -= 1
-                if waiting[parent] == 0:
-                    first -= 1
-                    order[first] = parent
-    return first
+def topological_order(parents: np.ndarray) -> np.ndarray:  # FORWARD: use ArrayGraph.order
+    return ArrayGraph(parents, parents, parents).order()
 
 
 @inner

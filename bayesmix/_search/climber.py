@@ -12,7 +12,7 @@ from bayesmix._fit.identifiability import NEGLIGIBLE_WEIGHT
 from bayesmix._fit.workspace import Target
 from bayesmix._search.edits import ADD, REVERSE, TAIL, edited
 from bayesmix._search.forecast import Forecaster, can_forecast
-from bayesmix._search.moves import far_apart, local_moves, regrafts, removals, shares
+from bayesmix._search.moves import far_apart, local_moves, regrafts, removals
 from bayesmix._search.rules import Rules
 from bayesmix._search.screen import Pair, Screen
 from bayesmix._search.state import State
@@ -61,7 +61,7 @@ class Climber:
         """A fitted state less its edges of no weight; if ``strict``, less those that may go."""
         for edit in removals(state, self.rules.n):
             fewer = edited(state, *edit)
-            if shares(state)[edit[1]] < NEGLIGIBLE_WEIGHT and self.rules.fingerprint(fewer):
+            if state.edge_shares()[edit[1]] < NEGLIGIBLE_WEIGHT and self.rules.fingerprint(fewer):
                 fewer = self.refit(fewer, strict=strict)
                 if fewer.loss < np.inf:
                     return self.without_idle_edges(fewer, strict=strict)
@@ -111,7 +111,9 @@ class Climber:
 
     def pruned_at_random(self, state: State, rng: np.random.Generator) -> State:
         """The state less any one migration that may go."""
-        edits = [edit for edit in removals(state, self.rules.n) if shares(state)[edit[1]] < _HEAVY]
+        edits = [
+            edit for edit in removals(state, self.rules.n) if state.edge_shares()[edit[1]] < _HEAVY
+        ]
         for k in rng.permutation(len(edits)):
             fewer = edited(state, *edits[k])
             if self.rules.fingerprint(fewer) and (fewer := self.refit(fewer)).loss < np.inf:
@@ -211,7 +213,7 @@ class Climber:
     def _worth_trying(self, state: State, thorough: bool, tried: set[int]) -> np.ndarray:
         moves = local_moves(state, self.rules.n, far=thorough)
         # But for its tail, an edge that gives most of a node's ancestry is seldom worth moving.
-        light = shares(state)[moves[:, 2]] < _HEAVY
+        light = state.edge_shares()[moves[:, 2]] < _HEAVY
         moves = moves[light | (moves[:, 1] == TAIL) | (thorough & (moves[:, 1] == REVERSE))]
         keys = moves[:, 0].tolist()
         costs = np.fromiter(map(self._costs.get, keys, repeat(-np.inf)), float)

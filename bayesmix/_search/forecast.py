@@ -12,10 +12,11 @@ import numpy as np
 
 from bayesmix._fit.active_set import bounded_step, forward
 from bayesmix._fit.descent import Fitter, slope_products, weigh_slope
-from bayesmix._fit.recursions import dot, fill_order
+from bayesmix._fit.recursions import dot
 from bayesmix._fit.workspace import Model, Quadratic, Target
 from bayesmix._search.edits import REMOVE, TAIL, edit_in_place
 from bayesmix._support.compiling import inner, kernel
+from bayesmix._values.arrays import fill_order
 
 # A move that changes more branches than this is better fitted.
 _MOST_CHANGED = 16

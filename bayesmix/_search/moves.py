@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bayesmix._fit.recursions import topological_order
 from bayesmix._search.edits import HEAD, REMOVE, REVERSE, TAIL
 from bayesmix._search.state import State, clade_hashes, scramble
 from bayesmix._support.compiling import compiled
@@ -18,7 +17,7 @@ def local_moves(state: State, n: int, *, far: bool = True) -> np.ndarray:
     """
     parents = state.parents
     clades, longest = clade_hashes(parents, state.weight, n), len(parents) if far else 1
-    return _local_moves(parents, topological_order(parents), clades, longest)
+    return _local_moves(parents, state.order(), clades, longest)
 
 
 def regrafts(state: State, n: int) -> np.ndarray:
@@ -47,11 +46,6 @@ def removals(state: State, n: int) -> Iterator[tuple[int, int]]:
         for edge in (2 * node, 2 * node + 1):
             if _is_split(state, n, state.parents.flat[edge]):
                 yield REMOVE, edge
-
-
-def shares(state: State) -> np.ndarray:
-    """By edge, the share of its head's ancestry that it gives."""
-    return np.array([1 - state.weight, state.weight]).T.ravel()
 
 
 def _is_split(state: State, n: int, node: int) -> bool:

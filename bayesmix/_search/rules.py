@@ -4,7 +4,6 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from bayesmix._fit.recursions import topological_order
 from bayesmix._fit.result import NEGLIGIBLE_WEIGHT
 from bayesmix._graph_files.treemix_tree import CannotHold, as_tree
 from bayesmix._search.edits import ADD, edited
@@ -87,7 +86,7 @@ class Rules:
             clades = clade_hashes(state.parents, state.weight, self.n)
             if self._carrier(state, clades, migration) is not None:
                 continue
-            nodes = [v for v in topological_order(state.parents)[1:] if state.parents[v, 1] < 0]
+            nodes = [v for v in state.order()[1:] if state.parents[v, 1] < 0]
             if self.pinned is not None and source == self._outgroup:
                 source = clades[self.n] - source
             tails, heads = ([v for v in nodes if clades[v] == end] for end in (source, target))

@@ -78,7 +78,7 @@ def test_the_screen_equals_a_regression_on_each_projected_slope(graph, on_f2):
     pairs, _ = Screen(fitter.target)(fitter, closed)
 
     design = Design.of(graph, populations)
-    drift, weight = design.drift_parameters(state.drift), state.weight[design.admixed]
+    drift, weight = design.parameters(state)
     free = np.concatenate([drift > 0, (weight > 0) & (weight < 1)])
     present = moments.standardise(design.slopes(drift, weight))[free].T
     residual = moments.standardise(moments.covariance - design.covariance(drift, weight))
