@@ -3,17 +3,21 @@
 import numpy as np
 
 from bayesmix._fit.active_set import bounded_step
+from bayesmix._fit.design import Design
 from bayesmix._fit.gram import Terms, fill_gram
 from bayesmix._fit.recursions import dot, fill_ancestry, gather, inherit, weigh
 from bayesmix._fit.workspace import Model, Quadratic, Target
 from bayesmix._support.compiling import inner, kernel
 from bayesmix._values.arrays import fill_order
+from bayesmix._values.moments import Moments
 
 _MOST_STEPS = 200
 _FIRST_DAMPING = 0.025
 _LEAST_DAMPING = 1e-4
 # A fit is given up when even this multiple of the gain that its next step promises is too little.
 _OPTIMISM = 1.5
+_TOLERANCE = 1e-9
+_RESTARTS = (0.1, 0.5, 0.9)
 
 
 class Fitter:
@@ -179,3 +183,45 @@ def slope_products(model: Model, products: np.ndarray) -> None:
     gather(model.parents, model.order, model.weight, model.rows, len(model.margin))
     for p in range(len(model.nodes)):
         products[p] = 2 * dot(model.rows, model.nodes[p], model.contrast, p)
+
+
+class Optimiser:
+    """Fits one design to covariances that share the standard errors of ``moments``.
+
+    ``tilt`` is added to ln L for each unit of each weight.
+    """
+
+    def __init__(self, design: Design, moments: Moments, tilt: np.ndarray | float = 0) -> None:
+        self._design, self._target = design, Target.of(moments)
+        self._fitter = Fitter(self._target, design.parents)
+        self._fitter.tilt[design.admixed] = tilt
+
+    def __call__(
+        self, covariance: np.ndarray, drift: np.ndarray, weight: np.ndarray
+    ) -> tuple[float, np.ndarray, np.ndarray]:
+        """The loss, drifts and weights at the optimum nearest to the given values."""
+        arrays = self._design.arrays_with(drift, weight)
+        self._target.observed[:] = covariance
+        loss, _ = self._fitter.fit(*arrays[:3], _TOLERANCE)
+        return loss, *self._design.parameters(arrays)
+
+
+def maximise(design: Design, moments: Moments) -> tuple[np.ndarray, np.ndarray]:
+    """The drifts and weights at the optimum nearest to the design's own values."""
+    return Optimiser(design, moments)(moments.covariance, design.drift, design.weight)[1:]
+
+
+def maximise_with_restarts(design: Design, moments: Moments) -> tuple[np.ndarray, np.ndarray]:
+    """As `maximise`, then restarting each weight elsewhere, since there can be several optima."""
+    optimise = Optimiser(design, moments)
+    best = optimise(moments.covariance, design.drift, design.weight)
+    improved = True
+    while improved:
+        improved = False
+        for k, value in np.ndindex(len(design.admixed), len(_RESTARTS)):
+            weight = best[2].copy()
+            weight[k] = _RESTARTS[value]
+            trial = optimise(moments.covariance, best[1], weight)
+            if trial[0] < best[0] - 1e-4:
+                best, improved = trial, True
+    return best[1:]

@@ -1,16 +1,15 @@
 """The maximum-likelihood fit of one graph."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import InitVar, dataclass
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from bayesmix._fit.descent import maximise, maximise_with_restarts
 from bayesmix._fit.design import Design
-from bayesmix._fit.identifiability import NEGLIGIBLE_WEIGHT, Identifiability
-from bayesmix._fit.jackknife import Jackknife, jackknife
-from bayesmix._fit.optimise import maximise, maximise_with_restarts
+from bayesmix._fit.uncertainty import NEGLIGIBLE_WEIGHT, Identifiability, Jackknife, jackknife
 from bayesmix._support.errors import quoted, warn
 from bayesmix._support.tables import html_card
 from bayesmix._support.views import View, unwrap, wrap
@@ -32,11 +31,6 @@ class FittedGraph:
     design: Design
     # Graphs that fit exactly as well with other recipients; None if none were looked for.
     equivalents: tuple[Graph, ...] | None = None
-    _equivalents: InitVar[tuple[Graph, ...] | None] = None  # FORWARD: for _search/candidates.py
-
-    def __post_init__(self, _equivalents: tuple[Graph, ...] | None) -> None:  # FORWARD
-        if _equivalents is not None:
-            object.__setattr__(self, "equivalents", _equivalents)
 
     @property
     def graph(self) -> Graph:

@@ -1,33 +1,43 @@
-"""The search from end to end: plan the starts, run them, and gather what they found."""
+"""The search from end to end: run the starts, and gather and rank what they found."""
 
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import replace
 
 from bayesmix._fit.design import require_same_populations
-from bayesmix._fit.result import Fit
-from bayesmix._search.beam import Levels, distinct
-from bayesmix._search.candidates import fitted, rank
+from bayesmix._fit.fitted import FittedGraph, fit_graph
 from bayesmix._search.climber import TIE, Climber
-from bayesmix._search.explore import explore, given_states
-from bayesmix._search.plan import Plan
-from bayesmix._search.result import Search
+from bayesmix._search.equivalents import (
+    equivalents,
+    lone_outgroup,
+    rooted_if_possible,
+    with_equivalents,
+)
+from bayesmix._search.explore import WIDTH, Levels, Plan, distinct, explore, given_states, run_off
+from bayesmix._search.found import FoundGraphs
 from bayesmix._search.rules import Rules
-from bayesmix._search.runoff import run_off
 from bayesmix._search.settings import Settings
+from bayesmix._search.starts import neighbour_joining, resolved
+from bayesmix._search.state import State
 from bayesmix._support.errors import InputError, quoted
 from bayesmix._support.progress import stage
 from bayesmix._support.seeds import task_seed
 from bayesmix._support.tasks import check_workers, run_tasks
-from bayesmix._values.data import Data
-from bayesmix._values.graph import Graph
+from bayesmix._values.dataset import Dataset
+from bayesmix._values.graph import Graph, Migration
+from bayesmix._values.rooting import midpoint_rooted
 
 NO_OUTGROUP = (
     "No outgroup was given, so the graph is rooted at its midpoint. The data cannot place "
     "the root, and the directions of migrations depend on it. Name an outgroup (--root)."
 )
+# Of one graph's equivalents, so that five candidates still hold a graph that fits differently.
+_MOST_LISTED = 3
+_THOROUGH_RANKS = 3
 
 
 def search_graphs(
-    data: Data,
+    data: Dataset,
     settings: Settings,
     migrations: int,
     seed: int,
@@ -35,7 +45,7 @@ def search_graphs(
     *,
     runners_up: bool = True,
     also: Iterable[Graph] = (),
-) -> Search:
+) -> FoundGraphs:
     """`search`, issuing no warning, from a starting graph that has the data's populations.
 
     Without ``runners_up`` the best graph is the sole candidate. ``also`` are further starts.
@@ -48,7 +58,9 @@ def search_graphs(
     return _gathered(data, plan, _run_starts(plan, seed, jobs), seed, runners_up)
 
 
-def search_among(data: Data, settings: Settings, graphs: Iterable[Graph], seed: int) -> Search:
+def search_among(
+    data: Dataset, settings: Settings, graphs: Iterable[Graph], seed: int
+) -> FoundGraphs:
     """A search that meets only those of these graphs with as many migrations as its start."""
     assert settings.start is not None
     m = len(settings.start.migrations)
@@ -57,7 +69,9 @@ def search_among(data: Data, settings: Settings, graphs: Iterable[Graph], seed: 
     return _gathered(data, plan, [{m: distinct(states)}], seed, runners_up=True)
 
 
-def _gathered(data: Data, plan: Plan, found: list[Levels], seed: int, runners_up: bool) -> Search:
+def _gathered(
+    data: Dataset, plan: Plan, found: list[Levels], seed: int, runners_up: bool
+) -> FoundGraphs:
     levels = _improving_levels(found)
     if not levels:
         raise InputError(
@@ -71,7 +85,9 @@ def _gathered(data: Data, plan: Plan, found: list[Levels], seed: int, runners_up
     candidates = rank(data, plan, optima, met) if runners_up else (fitted(data, plan, best),)
     by_migrations = (*(fitted(data, plan, level[0]) for level in levels.values()), candidates[0])
     warnings = tuple(_warnings(plan, candidates[0], at_best))
-    return Search(by_migrations, candidates, plan.starts, at_best, seed, warnings, plan.settings)
+    return FoundGraphs(
+        by_migrations, candidates, plan.starts, at_best, seed, warnings, plan.settings
+    )
 
 
 def _run_starts(plan: Plan, seed: int, jobs: int | None) -> list[Levels]:
@@ -115,7 +131,7 @@ def _improving_levels(found: list[Levels]) -> Levels:
     return levels
 
 
-def _warnings(plan: Plan, best: Fit, at_best: int) -> Iterator[str]:
+def _warnings(plan: Plan, best: FittedGraph, at_best: int) -> Iterator[str]:
     settings, reached = plan.settings, len(best.graph.migrations)
     if not settings.root and settings.start is None:
         yield NO_OUTGROUP
@@ -151,3 +167,69 @@ def _warnings(plan: Plan, best: Fit, at_best: int) -> Iterator[str]:
             f"Only 1 of {plan.starts} starts reached the best graph, so a better one may exist. "
             f"Search harder (--effort {4 * settings.effort:g}) before relying on its details."
         )
+
+
+def rank(
+    data: Dataset, plan: Plan, optima: list[State], met: list[State]
+) -> tuple[FittedGraph, ...]:
+    """The candidates, best first. ``met`` holds the graphs of all starts, tied ones too."""
+    if not plan.settings.rearrange:
+        fits = (fitted(data, plan, state) for state in optima)
+        best, *others = sorted(fits, key=lambda fit: -fit.log_likelihood)
+        return with_equivalents(best, plan.settings), *others
+    climber = Climber(plan.moments, Rules(plan.settings, plan.populations))
+    pairs = [(fitted(data, plan, state), state) for state in _with_neighbours(climber, optima)]
+    candidates: list[FittedGraph] = []
+    for fit, state in sorted(pairs, key=lambda pair: -pair[0].log_likelihood):
+        if len(candidates) >= WIDTH:
+            break
+        alike = equivalents(climber, state, met, thorough=len(candidates) < _THOROUGH_RANKS)
+        listed = [fit, *(fitted(data, plan, each) for each in alike[:_MOST_LISTED])]
+        graphs = [each.graph for each in listed]
+        graphs += [_rooted(plan, each) for each in alike[_MOST_LISTED:]]
+        for k, each in enumerate(listed):
+            candidates.append(replace(each, equivalents=(*graphs[:k], *graphs[k + 1 :])))
+    return tuple(candidates[:WIDTH])
+
+
+def fitted(data: Dataset, plan: Plan, state: State) -> FittedGraph:
+    return fit_graph(data, _rooted(plan, state), restarts=False)
+
+
+def _rooted(plan: Plan, state: State) -> Graph:
+    graph, settings = state.graph(plan.populations), plan.settings
+    if not settings.root and settings.start is None and not settings.required:
+        with suppress(InputError):
+            return midpoint_rooted(graph)
+    return rooted_if_possible(graph, settings.root)
+
+
+def _with_neighbours(climber: Climber, optima: list[State]) -> list[State]:
+    """Where there are few local optima, fill the list up with the best one's neighbours."""
+    if len(optima) == WIDTH:
+        return optima
+    near = [
+        state
+        for state in climber.neighbours(optima[0], 2 * WIDTH)
+        if state.loss > optima[0].loss and all(abs(state.loss - s.loss) > TIE for s in optima)
+    ]
+    return (optima + near)[:WIDTH]
+
+
+def suggest_migrations(fit: FittedGraph, count: int) -> list[tuple[FittedGraph, Migration]]:
+    """The best graphs with one migration more and nothing else moved, each with that migration.
+
+    A population alone on one side of the root is taken for the outgroup, and receives none.
+    """
+    data, graph = fit.data, fit.graph
+    populations, moments = data.populations, data.moments
+    settings = Settings(unadmixed=lone_outgroup(graph), rearrange=False)
+    climber = Climber(moments, Rules(settings, populations))
+    binary = resolved(graph, populations, moments.covariance, neighbour_joining)
+    state = climber.refit(State.of(binary, populations), strict=False)
+    suggestions = []
+    for grown in climber.grow(state, count):
+        better = fit_graph(data, grown.graph(populations), restarts=False)
+        head = grown.names(populations)[len(grown.drift) - 1]
+        suggestions.append((better, next(m for m in better.graph.migrations if m.child == head)))
+    return suggestions

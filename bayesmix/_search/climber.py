@@ -8,11 +8,19 @@ from typing import Any
 import numpy as np
 
 from bayesmix._fit.descent import Fitter
-from bayesmix._fit.identifiability import NEGLIGIBLE_WEIGHT
+from bayesmix._fit.uncertainty import NEGLIGIBLE_WEIGHT
 from bayesmix._fit.workspace import Target
-from bayesmix._search.edits import ADD, REVERSE, TAIL, edited
+from bayesmix._search.edits import (
+    ADD,
+    REVERSE,
+    TAIL,
+    edited,
+    far_apart,
+    local_moves,
+    regrafts,
+    removals,
+)
 from bayesmix._search.forecast import Forecaster, can_forecast
-from bayesmix._search.moves import far_apart, local_moves, regrafts, removals
 from bayesmix._search.rules import Rules
 from bayesmix._search.screen import Pair, Screen
 from bayesmix._search.state import State

@@ -13,8 +13,7 @@ import numpy as np
 
 from bayesmix._fit.fitted import NEGLIGIBLE_WEIGHT, FittedGraph
 from bayesmix._search.climber import TIE, Climber
-from bayesmix._search.edits import REVERSE, edited
-from bayesmix._search.moves import local_moves, removals
+from bayesmix._search.edits import REVERSE, edited, local_moves, removals
 from bayesmix._search.rules import Rules
 from bayesmix._search.settings import Settings
 from bayesmix._search.starts import neighbour_joining, resolved

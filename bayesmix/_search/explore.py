@@ -1,24 +1,177 @@
-"""One start of the search, from a first tree to the best graphs at each number of migrations."""
+"""How a search spends its effort: the starts, the beam of each, and the run-off between them."""
 
-from collections.abc import Iterator
+from bisect import bisect_left, bisect_right, insort
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from bayesmix._search.beam import Beam, Levels
-from bayesmix._search.climber import Climber
-from bayesmix._search.plan import Plan
+from bayesmix._search.climber import TIE, Climber
 from bayesmix._search.rules import Rules
+from bayesmix._search.settings import Settings
 from bayesmix._search.starts import Joiner, neighbour_joining, resolved, skeleton, stepwise_addition
 from bayesmix._search.state import State
+from bayesmix._values.dataset import Dataset
+from bayesmix._values.graph import Graph
 from bayesmix._values.moments import Moments, centre
 from bayesmix._values.rooting import midpoint_rooted
 
+# At an effort of 1: the number of starts, and the fits allowed to each. Fits of few populations
+# are cheap, so small problems get at least as many as take about a quarter of a second.
+_STARTS = 4
+_FITS_PER_POPULATION_AND_LEVEL = 3
+_LEAST_FITS_TIMES_POPULATIONS = 24_000
+_MOST_FITS = 1500
+# The run-off's patience grows with the number of local optima. Its limit falls beyond so many
+# populations, as fits become dear.
+_PATIENCE_PER_POPULATION_AND_SQUARED_MIGRATIONS = 40
+_MOST_PATIENCE, _FEW_POPULATIONS = 20_000, 20
+# From this many populations times levels, the search outlasts the start-up of workers.
+_LONG = 250
+Levels = dict[int, list[State]]  # by number of migrations, best first
+
+WIDTH = 10
+_OFFSPRING = 2
+_MOST_VISITS = 3
+# Every step lowers a loss, so the search ends anyway. This bounds how long that can take.
+_MOST_TURNS_PER_LEVEL = 200
 # A plain bootstrap replicate mostly leads back to the same local optimum, so its departure from
 # the data is stretched by a factor in this range.
 _STRETCH = (2.0, 4.0)
 # Pruned further, a later start would only be grown back along the first one's path.
 _DEPTH = 2
+# The walk goes on to a worse graph with a chance that falls by e for so much ln L.
+_TEMPERATURE = 4.0
+_REPLACED = 2
+_CHOICES = 3
+# The beam's share of the fits. The walk finds new regions, but seldom their very best graph.
+_BEAM_SHARE = 0.5
+# Where few graphs are allowed, rounds soon need no new fits, so they are limited too.
+_ROUNDS_PER_PATIENCE = 0.05
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The problem, with populations sorted by name so that their order changes nothing."""
+
+    populations: tuple[str, ...]
+    moments: Moments
+    settings: Settings
+    migrations: int
+    also: tuple[Graph, ...] = ()  # Binary graphs that the first start takes up beside its own.
+
+    @classmethod
+    def of(
+        cls, data: Dataset, settings: Settings, migrations: int, also: Iterable[Graph] = ()
+    ) -> "Plan":
+        order = np.argsort(data.populations)
+        populations = tuple(data.populations[k] for k in order)
+        return cls(populations, reordered(data.moments, order), settings, migrations, tuple(also))
+
+    @property
+    def starts(self) -> int:
+        """Above an effort of 1, the extra goes equally to more starts and to longer ones."""
+        effort = self.settings.effort
+        return max(1, round(_STARTS * min(effort, effort**0.5))) if self.settings.rearrange else 1
+
+    @property
+    def allowance(self) -> float:
+        """The number of fits after which a start takes up no more runners-up."""
+        n = len(self.populations)
+        least = _LEAST_FITS_TIMES_POPULATIONS / max(n, 10)
+        fits = max(_FITS_PER_POPULATION_AND_LEVEL * n * (self.migrations + 2), least)
+        return min(fits, _MOST_FITS) * _STARTS * self.settings.effort / self.starts
+
+    @property
+    def patience(self) -> float:
+        """The number of fits without a better graph after which the run-off ends."""
+        n = len(self.populations)
+        fits = _PATIENCE_PER_POPULATION_AND_SQUARED_MIGRATIONS * n * self.migrations**2
+        return min(fits, _MOST_PATIENCE * min(_FEW_POPULATIONS / n, 1) ** 3) * self.settings.effort
+
+    @property
+    def is_long(self) -> bool:
+        return len(self.populations) * (self.migrations + 1) * self.settings.effort >= _LONG
+
+
+def reordered(moments: Moments, order: np.ndarray) -> Moments:
+    """Unlike `Moments.subset`, this keeps the errors, which merged blocks cannot give back."""
+    square = np.ix_(order, order)
+    blocks = None if moments.blocks is None else moments.blocks.subset(order)
+    return Moments(
+        moments.covariance[square], moments.standard_errors[square], blocks, moments.on_f2
+    )
+
+
+def distinct(states: Iterable[State], known: Iterable[State] = ()) -> list[State]:
+    """The best allowed states, in order, among these and the ``known``, which are distinct.
+
+    Tied ones are taken for one model, and the first stays.
+    """
+    kept = list(known)
+    for state in states:
+        if state.loss < float("inf") and all(abs(state.loss - s.loss) > TIE for s in kept):
+            kept.append(state)
+    return sorted(kept, key=lambda state: state.loss)[:WIDTH]
+
+
+class Beam:
+    """Graphs with ``least`` to ``wanted`` migrations, and with one more to be pruned back."""
+
+    def __init__(self, climber: Climber, least: int, wanted: int) -> None:
+        self.levels: defaultdict[int, list[State]] = defaultdict(list)
+        self._climber, self._wanted = climber, wanted
+        margin = int(climber.rules.settings.rearrange)
+        self._least, self._most = max(least - margin, 0), wanted + margin
+        self._expanded: defaultdict[int, list[float]] = defaultdict(list)  # losses, in order
+
+    def offer(self, state: State) -> None:
+        m = len(state.admixed())
+        self.levels[m] = distinct([self._climber.climb(state)], self.levels[m])
+
+    def settle(self, allowance: float) -> None:
+        """Climb, grow and prune the best graph of each level until none changes.
+
+        Then, until the climber has made ``allowance`` fits, do so for the runners-up in order
+        of rank, and take further offspring from the graphs that have had their turn.
+        """
+        climber = self._climber
+        while turn := min(self._turns(), default=None):
+            delay, _, m, rank, visits = turn
+            if delay and climber.fits >= allowance:
+                return
+            state = self.levels[m][rank]
+            climbed = climber.climb(state, thorough=True)
+            if climbed.loss < state.loss - TIE:
+                self.levels[m].pop(rank)
+                self.offer(climbed)
+                continue
+            insort(self._expanded[m], state.loss)
+            count = _OFFSPRING * (visits + 1)
+            grown = climber.grow(state, count) if m < self._most else []
+            pruned = climber.prune(state, count) if m > self._least else []
+            for neighbour in grown[count - _OFFSPRING :] + pruned[count - _OFFSPRING :]:
+                self.offer(neighbour)
+
+    def found(self, least: int) -> Levels:
+        return {
+            m: level for m, level in self.levels.items() if least <= m <= self._wanted and level
+        }
+
+    def _turns(self) -> Iterator[tuple[int, int, int, int, int]]:
+        """For each graph that may have a turn: two sort keys, its level, rank and past turns."""
+        for m, level in self.levels.items():
+            expanded = self._expanded[m]
+            for rank, state in enumerate(level if len(expanded) < _MOST_TURNS_PER_LEVEL else ()):
+                loss = state.loss
+                visits = bisect_right(expanded, loss + TIE) - bisect_left(expanded, loss - TIE)
+                if visits < _MOST_VISITS:
+                    delay = rank + visits * (rank + 1)
+                    yield delay, abs(m - self._wanted) if delay else m, m, rank, visits
+                if not visits:
+                    break
 
 
 def explore(task: tuple[Plan, int, int]) -> Levels:
@@ -81,3 +234,42 @@ def _perturbed(moments: Moments, rng: np.random.Generator) -> np.ndarray:
             moments.resample(rng.integers(count, size=count)).covariance - moments.covariance
         )
     return moments.covariance + rng.uniform(*_STRETCH) * departure
+
+
+def run_off(plan: Plan, levels: Levels, seed: int) -> Levels:
+    """Walk from the best graph by replacing two of its migrations at a time.
+
+    A beam takes up what the walk meets, and its runners-up have turns between the steps. That ends
+    when the best graph has stood for the plan's ``patience``.
+    """
+    rng, least, wanted = np.random.default_rng(seed), min(levels), max(levels)
+    climber = Climber(plan.moments, Rules(plan.settings, plan.populations))
+    beam = Beam(climber, least, wanted)
+    beam.levels.update({m: distinct(states) for m, states in levels.items()})
+    best = current = levels[wanted][0]
+    last, beam_fits = plan.patience, 0
+    for _ in range(int(_ROUNDS_PER_PATIENCE * plan.patience)):
+        state = _rebuilt(climber, current, rng)
+        if len(state.admixed()) == wanted:
+            if state.loss < current.loss + _TEMPERATURE:
+                state = climber.climb(state, thorough=True)
+            if state.loss < current.loss + _TEMPERATURE * rng.exponential():
+                current = state
+        beam.offer(state)
+        before = climber.fits
+        beam.settle(before + _BEAM_SHARE * before - beam_fits)
+        beam_fits += climber.fits - before
+        if beam.levels[wanted][0].loss < best.loss - TIE:
+            best = current = beam.levels[wanted][0]
+            last = climber.fits + plan.patience
+        if climber.fits >= last:
+            break
+    return beam.found(least)
+
+
+def _rebuilt(climber: Climber, state: State, rng: np.random.Generator) -> State:
+    """Take out some migrations at random, and add as many, each one of the best few."""
+    wanted = len(state.admixed())
+    for _ in range(_REPLACED):
+        state = climber.pruned_at_random(state, rng)
+    return climber.grown_greedily(state, wanted, _CHOICES, rng)

@@ -7,7 +7,7 @@ import numpy as np
 from bayesmix._fit.fitted import NEGLIGIBLE_WEIGHT, FittedGraph, fit_graph
 from bayesmix._search.climber import TIE, Climber
 from bayesmix._search.edits import ADD, edited
-from bayesmix._search.plan import reordered
+from bayesmix._search.explore import reordered
 from bayesmix._search.rules import Rules
 from bayesmix._search.settings import Settings
 from bayesmix._search.state import State

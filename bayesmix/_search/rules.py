@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from bayesmix._fit.result import NEGLIGIBLE_WEIGHT
+from bayesmix._fit.fitted import NEGLIGIBLE_WEIGHT
 from bayesmix._graph_files.treemix_tree import CannotHold, as_tree
 from bayesmix._search.edits import ADD, edited
 from bayesmix._search.settings import Required, Settings

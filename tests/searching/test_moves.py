@@ -10,9 +10,8 @@ from scipy.optimize import lsq_linear
 from bayesmix._fit.descent import Fitter
 from bayesmix._fit.design import Design
 from bayesmix._fit.workspace import Target
-from bayesmix._search.edits import TAIL, edited
+from bayesmix._search.edits import TAIL, edited, local_moves, regrafts, removals
 from bayesmix._search.forecast import Forecaster
-from bayesmix._search.moves import local_moves, regrafts, removals
 from bayesmix._search.rules import Rules
 from bayesmix._search.screen import Screen
 from bayesmix._search.settings import Settings

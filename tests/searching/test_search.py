@@ -5,11 +5,9 @@ import pytest
 import bayesmix
 from bayesmix import Graph, InputError
 from bayesmix._graph_files.treemix_tree import as_tree
-from bayesmix._search.api import search_graphs
-from bayesmix._search.beam import Beam
-from bayesmix._search.plan import Plan
+from bayesmix._search.api import search_graphs, suggest_migrations
+from bayesmix._search.explore import Beam, Plan
 from bayesmix._search.settings import Settings
-from bayesmix._search.suggest import suggest_migrations
 from bayesmix._support.views import unwrap
 from bayesmix._values.graph import structure
 from tests.support.graphs import matrix_data, random_graph
