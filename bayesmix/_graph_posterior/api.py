@@ -17,12 +17,10 @@ from bayesmix._graph_posterior.chain import Chain, start_at
 from bayesmix._graph_posterior.journal import Journal, stored_seed
 from bayesmix._graph_posterior.model import ChainModel
 from bayesmix._graph_posterior.noise import LearntNoise
-from bayesmix._graph_posterior.options import ODDS, ChainOptions
 from bayesmix._graph_posterior.prior import limits_for, prior_for
 from bayesmix._graph_posterior.result import GraphDraws, GraphPosterior
-from bayesmix._graph_posterior.rooting import outer_side
 from bayesmix._graph_posterior.sampler import Sampled, Sampler
-from bayesmix._graph_posterior.schedule import SCOUTS, Schedule
+from bayesmix._graph_posterior.schedule import ODDS, SCOUTS, ChainOptions, Schedule
 from bayesmix._search.api import search_graphs
 from bayesmix._search.found import FoundGraphs, Search
 from bayesmix._search.settings import Names, Settings
@@ -35,6 +33,7 @@ from bayesmix._support.tasks import check_workers
 from bayesmix._support.views import View, unwrap, wrap
 from bayesmix._values.dataset import Data, Dataset
 from bayesmix._values.findings import worst_first
+from bayesmix._values.rooting import outer_side
 
 PURPOSE = "The posterior over graphs"
 

@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+SWEEP = 100  # blind moves
 # Drifts, and the tips' errors as shares of their corrections, have Lomax priors of this shape.
 LOMAX_SHAPE = 2
 TIP_ERROR_SCALE = 0.02

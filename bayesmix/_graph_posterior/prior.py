@@ -7,10 +7,10 @@ import numpy as np
 
 from bayesmix._fit.design import Design
 from bayesmix._graph_posterior.model import ChainPrior, Limits
-from bayesmix._graph_posterior.rooting import outer_side
 from bayesmix._search.found import FoundGraphs
 from bayesmix._search.settings import Settings
 from bayesmix._search.state import scramble
+from bayesmix._values.rooting import outer_side
 
 # Among few populations a lone migration looks much like general misfit, and a tree must not pass it
 # off as that. Among many the data tell them apart, and this would only lend weight to migrations.

@@ -6,9 +6,9 @@ would split branches and add to the count of migrations, so each draw is reporte
 
 import numpy as np
 
+from bayesmix._graph_posterior.drifts import Trial, exact_gain, rough_gain, take_drifts
 from bayesmix._graph_posterior.model import Limits
 from bayesmix._graph_posterior.moves import Move, is_possible, make
-from bayesmix._graph_posterior.trial import Trial, exact_gain, rough_gain, take_drifts
 from bayesmix._graph_posterior.walker import Walker, adopt, find_changes, name_nodes, survey
 from bayesmix._search.edits import REMOVE
 from bayesmix._support.compiling import inner, signed

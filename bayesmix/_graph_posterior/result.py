@@ -1,28 +1,31 @@
 """The posterior over graphs."""
 
 import copy
-from collections.abc import Callable, Iterable
+import csv
+import gzip
+import io
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bayesmix._fit.fitted import Fit, FittedGraph
 from bayesmix._graph_files.newick_writer import to_newick
-from bayesmix._graph_posterior.agreement import AGREE
 from bayesmix._graph_posterior.answers import Answers, Row, commonest
-from bayesmix._graph_posterior.draws_file import write_draws
 from bayesmix._graph_posterior.sampler import RootedDraw, Sampled, claims_of
+from bayesmix._graph_posterior.schedule import AGREE
 from bayesmix._search.state import State
 from bayesmix._support.errors import InputError, require_populations, warn
-from bayesmix._support.files import StrPath
-from bayesmix._support.tables import html_card
+from bayesmix._support.files import StrPath, replacing
+from bayesmix._support.tables import guard_formula, html_card
 from bayesmix._support.views import View, forwarded
 from bayesmix._values.claims import ADMIXED, CLADE, MIGRATION, SURE
 from bayesmix._values.findings import Finding, warnings_of
 from bayesmix._values.graph import Graph
-from bayesmix._values.labels import numbered_repeats
+from bayesmix._values.labels import fresh_names, numbered_repeats
 from bayesmix._values.pruning import Pruning
 
 if TYPE_CHECKING:
@@ -32,6 +35,8 @@ _LAST_COLUMNS = ["disagreement", "converged"]
 _GROUP_COLUMNS = ["populations", "probability", *_LAST_COLUMNS]
 _EVENT_COLUMNS = ["probability", "sentence", "alternatives", "recipients", *_LAST_COLUMNS]
 _MIGRATION_COLUMNS = ["source", "target", "probability", "mean", "lower", "upper", *_LAST_COLUMNS]
+
+COLUMNS = ("chain", "draw", "parent", "child", "drift", "weight")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -299,3 +304,31 @@ def _tree(populations: tuple[str, ...], clades: Iterable[tuple[str, ...]]) -> st
         if part != populations
     ]
     return to_newick(Graph(edges))
+
+
+def write_draws(
+    chains: Sequence[Sequence[RootedDraw]], populations: Sequence[str], path: StrPath
+) -> None:
+    """Each draw's rows are a graph.tsv, after the numbers of its chain and draw.
+
+    The header is the mark of format 1, and a later format must add a ``format_version`` column.
+    """
+    most = max(len(sample.state.drift) for chain in chains for sample in chain)
+    names = [*map(guard_formula, populations), *islice(fresh_names(populations), most)]
+    with (
+        replacing(path) as scratch,
+        scratch.open("wb") as raw,
+        gzip.GzipFile("", "wb", 4, raw, mtime=0) as packed,
+        io.TextIOWrapper(packed, "utf-8", newline="") as file,
+    ):
+        writer = csv.writer(file, delimiter="\t", lineterminator="\n")
+        writer.writerow(COLUMNS)
+        for number, chain in enumerate(chains):
+            for draw, sample in enumerate(chain):
+                parents, drift, weight = (part.tolist() for part in sample.state[:3])
+                writer.writerows(
+                    (number, draw, names[parent], names[v], f"{drift[v]:.6g}", f"{share:.9g}")
+                    for v, pair in enumerate(parents)
+                    for parent, share in zip(pair, (1 - weight[v], weight[v]), strict=True)
+                    if parent >= 0
+                )

@@ -10,14 +10,12 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from bayesmix._graph_posterior import schedule as plan
-from bayesmix._graph_posterior.agreement import Agreement
-from bayesmix._graph_posterior.chain import Chain, Draw, Round, Task, run_round, state_of
+from bayesmix._graph_posterior.chain import Chain, Draw, Round, Task, rooted, run_round, state_of
 from bayesmix._graph_posterior.journal import Journal
 from bayesmix._graph_posterior.model import ChainModel
 from bayesmix._graph_posterior.noise import LearntNoise
 from bayesmix._graph_posterior.patches import Library
-from bayesmix._graph_posterior.rooting import rooted
-from bayesmix._graph_posterior.schedule import Schedule
+from bayesmix._graph_posterior.schedule import Agreement, Schedule
 from bayesmix._search.state import State
 from bayesmix._support.seeds import task_seed
 from bayesmix._support.tasks import run_tasks

@@ -1,8 +1,21 @@
-"""How long the chains run. Nothing here depends on the clock, so a seed reproduces a run."""
+"""How long the chains run, and when they agree.
 
+Nothing here depends on the clock, so a seed reproduces a run.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Real
 from typing import NamedTuple
 
-from bayesmix._graph_posterior.kernel import SWEEP
+import numpy as np
+
+from bayesmix._graph_posterior.model import SWEEP
+from bayesmix._support.errors import InputError
+from bayesmix._values.claims import Claims, probabilities
+
+ODDS = 0.25
 
 SCOUTS, SCOUT_ROUNDS, SCOUT_DRAWS = 5, 4, 40
 CHAINS, ROUND_DRAWS = 2, 125
@@ -11,6 +24,28 @@ CHAINS, ROUND_DRAWS = 2, 125
 LEAST_ROUNDS, MOST_ROUNDS = 8, 16
 _SECONDS = 330  # for one chain, at most, on the machine of `_step_seconds`
 _STEPS_FOR_A_COMPARISON, _MOST_COMPARISONS = 150, 3000
+
+AGREE = 0.1
+# Two chains can also agree by chance, so each must be steady: this bounds the Monte Carlo error.
+STEADY = 0.05
+_BATCHES = 5
+
+
+@dataclass(frozen=True)
+class ChainOptions:
+    effort: float = 1.0
+    odds: float = ODDS
+
+    def __post_init__(self) -> None:
+        if not (isinstance(self.effort, Real) and 0 < self.effort < math.inf):
+            raise InputError(
+                f"The effort (--graph-effort) must be above 0, such as 4, not {self.effort}."
+            )
+        if not (isinstance(self.odds, Real) and 0 < self.odds < math.inf):
+            raise InputError(
+                "The prior odds of one more migration (--migration-odds) must be a number above 0, "
+                f"such as {ODDS}, not {self.odds}."
+            )
 
 
 class Schedule(NamedTuple):
@@ -54,3 +89,24 @@ def comparisons(sweeps: int) -> int:
 def _step_seconds(n: int) -> float:
     """A blind move and its share of the jumps, on one core of a recent machine."""
     return (4 + 0.35 * n + 0.001 * n**2) * 1e-6
+
+
+class Agreement(NamedTuple):
+    """The largest difference between chains, and the largest standard error, of any claim."""
+
+    disagreement: float
+    error: float
+
+    @classmethod
+    def of(cls, chains: Sequence[Sequence[Claims]]) -> "Agreement":
+        """The chains are equally long."""
+        size, edges = len(chains[0]), np.linspace(0, len(chains[0]), _BATCHES + 1).astype(int)
+        batches = [chain[a:b] for chain in chains for a, b in zip(edges, edges[1:], strict=False)]
+        shares = np.array(list(probabilities(batches).values()))
+        means = shares.reshape(len(shares), len(chains), _BATCHES) @ np.diff(edges) / size
+        error = shares.std(1, ddof=1).max() / np.sqrt(len(batches))
+        return cls(float(np.ptp(means, axis=1).max()), float(error))
+
+    def within(self, share: float = 1.0) -> bool:
+        """With a ``share`` of 1, whether the chains count as converged. Less asks for a margin."""
+        return self.disagreement <= share * AGREE and self.error <= share**2 * STEADY

@@ -57,6 +57,14 @@ def midpoint_rooted(graph: Graph) -> Graph:
     return _rooted_at(graph, min(edges, key=radius)) if edges else graph
 
 
+def outer_side(graph: Graph) -> tuple[str, ...]:
+    """The smaller of the two groups that the root parts."""
+    return min(
+        filter(None, (structure(graph).below[e.child] for e in structure(graph).out[graph.root])),
+        key=len,
+    )
+
+
 def _with_clade(graph: Graph, group: set[str]) -> Graph:
     """Where the group is some of the branches of a polytomy, join those under a new node."""
     below = structure(graph).below

@@ -9,7 +9,7 @@ import bayesmix
 from bayesmix import BayesmixWarning, Graph, InputError
 from bayesmix._example.api import COUNTS
 from bayesmix._graph_posterior import sampler
-from bayesmix._graph_posterior.agreement import Agreement
+from bayesmix._graph_posterior.schedule import Agreement
 from bayesmix._values.claims import Claims
 from bayesmix._values.graph import structure
 

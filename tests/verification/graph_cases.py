@@ -24,6 +24,7 @@ import numpy as np
 import bayesmix
 from bayesmix._fit.design import Design
 from bayesmix._support.files import replacing
+from bayesmix._values.graph import structure
 from bayesmix._values.pruning import Pruning
 from bayesmix._values.rooting import rooted_on
 from tests.support import species
@@ -72,18 +73,22 @@ def features(graph):
 
     def recipient(node):
         """The group that gets most of an unsampled node's ancestry, and how much."""
-        if graph._below[node]:
-            return 1, graph._below[node]
+        if structure(graph).below[node]:
+            return 1, structure(graph).below[node]
         return max(
-            (e.weight * recipient(e.child)[0], recipient(e.child)[1]) for e in graph._out[node]
+            (e.weight * recipient(e.child)[0], recipient(e.child)[1])
+            for e in structure(graph).out[node]
         )
 
     weights = {}
     for migration in graph.migrations:
         node, (share, target) = migration.parent, recipient(migration.child)
-        while not graph._below[node]:
-            share, node = share * graph._into[node][0].weight, graph._into[node][0].parent
-        ends = ((OUTGROUP,) if node == graph.root else graph._below[node], target)
+        while not structure(graph).below[node]:
+            share, node = (
+                share * structure(graph).into[node][0].weight,
+                structure(graph).into[node][0].parent,
+            )
+        ends = ((OUTGROUP,) if node == graph.root else structure(graph).below[node], target)
         weights[ends] = 1 - (1 - weights.get(ends, 0)) * (1 - share * migration.weight)
     return {"clades": set(graph.clades), "admixed": {t for _, t in weights}, "migrations": weights}
 

@@ -24,6 +24,7 @@ from pathlib import Path
 import numpy as np
 
 import bayesmix
+from bayesmix._support.views import unwrap
 from tests.support.resources import SHARED_DATA
 from tests.support.results import kept
 
@@ -59,10 +60,16 @@ def said(data, options, effort, seed):
     """Each claim's probability, by its name; and each sure event's alternatives."""
     search = bayesmix.search(data, **options, effort=0.25, seed=seed, jobs=1)
     began, found = time.process_time(), bayesmix.sample_graphs(search, effort=effort, jobs=1)
-    given = (1 << len(data.populations)) - 1 - found._answers._outgroup
-    claims = {f"{kind} {what}": np.mean(p) for (kind, what), p in found._answers.by_chain.items()}
+    given = (
+        (1 << len(data.populations))
+        - 1
+        - sum(1 << sorted(data.populations).index(x) for x in unwrap(found).answers.outgroup)
+    )
+    claims = {
+        f"{kind} {what}": np.mean(p) for (kind, what), p in unwrap(found).answers.by_chain.items()
+    }
     claims.pop(f"clade {given}", None)
-    events = [event for event in found._answers.events if event.probability > 0.9]
+    events = [event for event in unwrap(found).answers.events if event.probability > 0.9]
     return {
         "claims": claims,
         "events": [[f"migration {ends}" for ends in event.alternatives] for event in events],
@@ -95,7 +102,7 @@ def halves(name, folder):
     for split in range(SPLITS):
         order, runs = np.random.default_rng(split).permutation(data.n_blocks), []
         for k, blocks in enumerate(np.array_split(order, 2)):
-            half = replace(data, _moments=data._moments.resample(np.sort(blocks)), _snps=None)
+            half = replace(data, moments=unwrap(data).moments.resample(np.sort(blocks)), snps=None)
             runs.append(
                 kept(folder / f"{name}-half-{split}-{k}.json", said, half, options, 0.03, split)
             )
