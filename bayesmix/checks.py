@@ -15,14 +15,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bayesmix._checks import misfit as _misfit
 from bayesmix._checks import overall as _overall
-from bayesmix._checks import quartets as _quartets
-from bayesmix._checks import refit as _refit
-from bayesmix._checks import residuals as _residuals
 from bayesmix._checks import summary as _summary
 from bayesmix._checks import tables as _tables
 from bayesmix._checks import without_graph as _without_graph
-from bayesmix._checks.refit import Refit
+from bayesmix._checks.tables import Refit
 from bayesmix._fit.fitted import FittedGraph
 from bayesmix._support import errors as _errors
 from bayesmix._support.views import unwrap, wrap
@@ -61,7 +59,7 @@ def goodness_of_fit(result: Any) -> "pd.DataFrame":
     """
     fit = _fit_of(result)
     table = _tables.goodness_table({"overall": fit})
-    _errors.warn(_summary.power_warnings(fit))
+    _errors.warn(map(str, _summary.power_findings(fit)))
     return table
 
 
@@ -87,9 +85,9 @@ def residuals(result: Any) -> "pd.DataFrame":
     draws = posterior and (posterior.drift, posterior.weight)
     names = np.array(fit.data.populations, dtype=object)
     i, j = np.triu_indices(len(names))
-    columns = {name: m[i, j] for name, m in _residuals.residual_columns(fit, draws).items()}
+    columns = {name: m[i, j] for name, m in _misfit.residual_columns(fit, draws).items()}
     if not fit.data.n_blocks:
-        _errors.warn([_summary.NO_BLOCKS])
+        _errors.warn([str(_summary.NO_BLOCKS)])
     return pd.DataFrame({"population_1": names[i], "population_2": names[j], **columns})
 
 
@@ -109,8 +107,8 @@ def worst_f4(result: Any, *, count: int = 10) -> "pd.DataFrame":
     """
     import pandas as pd
 
-    rows = _quartets.worst_quartets(_fit_of(result), _checked_count(count))
-    return pd.DataFrame(rows, columns=list(_quartets.Quartet._fields))
+    rows = _overall.worst_quartets(_fit_of(result), _checked_count(count))
+    return pd.DataFrame(rows, columns=list(_overall.Quartet._fields))
 
 
 def misfit_by_population(result: Any) -> "pd.DataFrame":
@@ -125,13 +123,7 @@ def misfit_by_population(result: Any) -> "pd.DataFrame":
         ``p_value`` allows for the number of populations; 0.001 is the least it can be. Both are
         NaN for a population that the graph would fit whatever its data.
     """
-    import pandas as pd
-
-    fit = _fit_of(result)
-    ratio, p_value = _overall.population_tests(fit)
-    names = pd.Index(fit.data.populations, name="population")
-    table = pd.DataFrame({"misfit_ratio": ratio, "p_value": p_value}, names)
-    return table.sort_values(["p_value", "misfit_ratio"], ascending=[True, False])
+    return _tables.population_table(_fit_of(result))
 
 
 def influential_blocks(result: Any, *, count: int = 3) -> "pd.DataFrame":
@@ -180,7 +172,7 @@ def qpadm_weights(result: Any) -> "pd.DataFrame":
     import pandas as pd
 
     rows = _without_graph.second_opinions(_fit_of(result))
-    _errors.warn(_without_graph.disagreements(rows))
+    _errors.warn(map(str, _without_graph.disagreements(rows)))
     columns = list(_without_graph.SecondOpinion._fields)
     return pd.DataFrame(rows, columns=columns).set_index("migration")
 
@@ -193,7 +185,7 @@ def refit_without(result: Any, population: str) -> Refit:
     Refit
         Its tables ``migrations`` and ``goodness_of_fit`` set the two fits side by side.
     """
-    refitted = _refit.refit(_fit_of(result), population)
+    refitted = _tables.refit(_fit_of(result), population)
     _errors.warn(refitted.warnings)
     return wrap(refitted)
 

@@ -6,26 +6,29 @@
 
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from bayesmix._compare.choice import MigrationChoice
 from bayesmix._compare.comparison import Comparison
+from bayesmix._compare.support import Replicates
+from bayesmix._fit.fitted import FittedGraph
 from bayesmix._graph_posterior.result import GraphDraws, GraphPosterior
-from bayesmix._plots import claims as _claims
-from bayesmix._plots import drift_tree as _drift_tree
+from bayesmix._plots import charts as _charts
 from bayesmix._plots import f_branch as _f_branch
 from bayesmix._plots import files as _files
-from bayesmix._plots import heat_map as _heat_map
-from bayesmix._plots import layered as _layered
+from bayesmix._plots import graphs as _graphs
+from bayesmix._plots import heat_maps as _heat_maps
 from bayesmix._plots import lettering as _lettering
 from bayesmix._plots import pca as _pca
-from bayesmix._plots import scores as _scores
-from bayesmix._plots import subjects as _subjects
-from bayesmix._plots import weights as _weights
+from bayesmix._plots.scene import Scene, Skeleton, scene_of, summary_scene
+from bayesmix._plots.sheet import Colors, checked_colors
+from bayesmix._posterior.result import FitDraws
+from bayesmix._search.found import FoundGraphs
 from bayesmix._support import errors as _errors
 from bayesmix._support.files import StrPath
 from bayesmix._support.files import replacing as _replacing
-from bayesmix._support.views import unwrap
+from bayesmix._support.views import View, unwrap
+from bayesmix._values.graph import Graph
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -75,10 +78,8 @@ def drift_tree(
     ax
         The text shrinks where this is too small for it. Its x values will be drift.
     """
-    subject = _subjects.Subject.of(result, support)
-    scene, (skeleton, colors) = subject.scene(), subject.arranged(order, colors)
-    _errors.warn(_lettering.font_warnings(subject.graph.populations))
-    return _drift_tree.draw_drift_tree(_target(ax), scene, skeleton, colors)
+    drawn = _Subject.of(result, support).arranged(order, colors)
+    return _graphs.draw_drift_tree(_target(ax), *drawn)
 
 
 def layered_graph(
@@ -94,10 +95,8 @@ def layered_graph(
     Every edge runs from left to right, so the order of events shows even where branches are
     short. The parameters are those of `drift_tree`.
     """
-    subject = _subjects.Subject.of(result, support)
-    scene, (skeleton, colors) = subject.scene(), subject.arranged(order, colors)
-    _errors.warn(_lettering.font_warnings(subject.graph.populations))
-    return _layered.draw_layered(_target(ax), scene, skeleton, colors)
+    drawn = _Subject.of(result, support).arranged(order, colors)
+    return _graphs.draw_layered(_target(ax), *drawn)
 
 
 def residuals(
@@ -118,11 +117,9 @@ def residuals(
         A matplotlib colour for the name of any of the populations.
     ax
     """
-    subject = _subjects.Subject.of(result)
-    fit, (skeleton, colors) = subject.fitted(), subject.arranged(None, colors)
-    order = skeleton.completed(() if order is None else order)
-    _errors.warn(_lettering.font_warnings(order))
-    return _heat_map.draw_residuals(_target(ax), fit, order, colors)
+    fit = _Subject.of(result).fitted()
+    colors, order = checked_colors(colors, fit.graph.populations), _in_order(fit.graph, order)
+    return _heat_maps.draw_residuals(_target(ax), fit, order, colors)
 
 
 def weights(result: Any, *, support: "Support | None" = None, ax: "Axes | None" = None) -> "Axes":
@@ -136,11 +133,11 @@ def weights(result: Any, *, support: "Support | None" = None, ax: "Axes | None" 
         From `bootstrap`, for the only interval that is not conditional on the graph.
     ax
     """
-    subject = _subjects.Subject.of(result, support)
+    subject = _Subject.of(result, support)
     fit, scene = subject.fitted(), subject._replace(over_graphs=None).scene()
     if not scene.weights:
         raise _errors.InputError("This graph has no migration, so there is no weight to draw.")
-    return _weights.draw_weights(_target(ax), fit, scene, subject.posterior, subject.support)
+    return _charts.draw_weights(_target(ax), fit, scene, subject.posterior, subject.support)
 
 
 def comparison(result: Any, *, ax: "Axes | None" = None) -> "Axes":
@@ -152,8 +149,8 @@ def comparison(result: Any, *, ax: "Axes | None" = None) -> "Axes":
     ax
     """
     remedy = "That takes a search with two candidates or more, on five blocks or more."
-    part = _subjects.part_of(result, Comparison, "comparison", remedy)
-    return _scores.draw_comparison(_target(ax), part)
+    part = _part_of(result, Comparison, "comparison", remedy)
+    return _charts.draw_comparison(_target(ax), part)
 
 
 def migration_choice(result: Any, *, ax: "Axes | None" = None) -> "Axes":
@@ -164,8 +161,8 @@ def migration_choice(result: Any, *, ax: "Axes | None" = None) -> "Axes":
     result : MigrationChoice or Analysis
     ax
     """
-    part = _subjects.part_of(result, MigrationChoice, "choice", 'Run it with migrations="auto".')
-    return _scores.draw_choice(_target(ax), part)
+    part = _part_of(result, MigrationChoice, "choice", 'Run it with migrations="auto".')
+    return _charts.draw_choice(_target(ax), part)
 
 
 def migration_map(
@@ -181,9 +178,8 @@ def migration_map(
     ax
     """
     found = _over_graphs(result)
-    order = _subjects.Subject.of(found).arranged(None, None)[0].completed(order or ())
-    _errors.warn(_lettering.font_warnings(order))
-    return _claims.draw_migration_map(_target(ax), found, order)
+    order = _in_order(found.fit.graph, order)
+    return _heat_maps.draw_migration_map(_target(ax), found, order)
 
 
 def chain_agreement(result: Any, *, ax: "Axes | None" = None) -> "Axes":
@@ -194,7 +190,7 @@ def chain_agreement(result: Any, *, ax: "Axes | None" = None) -> "Axes":
     result : GraphPosterior or Analysis
     ax
     """
-    return _claims.draw_chain_agreement(_target(ax), _over_graphs(result))
+    return _charts.draw_chain_agreement(_target(ax), _over_graphs(result))
 
 
 def f_branch(
@@ -253,9 +249,73 @@ def save(ax: "Axes", path: StrPath) -> None:
         scratch.write_bytes(_files.rendered(ax, kind, bbox_inches="tight"))
 
 
+class _Subject(NamedTuple):
+    graph: Graph
+    fit: FittedGraph | None
+    posterior: FitDraws | None
+    support: Replicates | None
+    over_graphs: GraphDraws | None = None
+
+    @classmethod
+    def of(cls, result: Any, support: Any = None) -> "_Subject":
+        """From a Graph, Support, Fit, Search, Posterior, GraphPosterior or Analysis."""
+        value, replicates = unwrap(result), unwrap(support)
+        if support is not None and not isinstance(replicates, Replicates):
+            raise TypeError(f"support must come from bootstrap, not be a {type(support).__name__}.")
+        if isinstance(value, Graph):
+            return cls(value, None, None, replicates)
+        if isinstance(value, Replicates):
+            return cls(value.graph, None, None, value)
+        fit = value.best if isinstance(value, FoundGraphs) else getattr(value, "fit", value)
+        if not isinstance(fit, FittedGraph):
+            raise TypeError(
+                "This figure takes an Analysis, a Posterior, a Search or a Fit, not "
+                f"{type(result).__name__}."
+            )
+        if hasattr(value, "answers"):
+            return cls(fit.graph, fit, None, None, value)
+        posterior = value if hasattr(value, "weight") else getattr(value, "posterior", None)
+        return cls(fit.graph, fit, posterior, replicates or getattr(value, "support", None))
+
+    def scene(self) -> Scene:
+        if self.over_graphs is not None:
+            return summary_scene(self.over_graphs)
+        return scene_of(self.fit or self.graph, self.posterior, self.support)
+
+    def fitted(self) -> FittedGraph:
+        if self.fit is None:
+            raise TypeError("This figure needs data. Give it `bayesmix.fit(data, graph)`.")
+        return self.fit
+
+    def arranged(self, order: Iterable[str] | None, colors: Any) -> tuple[Scene, Skeleton, Colors]:
+        scene, skeleton = self.scene(), Skeleton(self.graph, order)
+        colors = checked_colors(colors, self.graph.populations)
+        _errors.warn(_lettering.font_warnings(self.graph.populations))
+        return scene, skeleton, colors
+
+
+def _part_of(result: Any, kind: type[View], attribute: str, remedy: str) -> Any:
+    """The value behind a view of this kind, or behind that part of an Analysis."""
+    if isinstance(result, kind):
+        return unwrap(result)
+    if not hasattr(result, attribute):
+        raise TypeError(
+            f"This figure takes a {kind.__name__} or an Analysis, not {type(result).__name__}."
+        )
+    if getattr(result, attribute) is None:
+        raise _errors.InputError(f"This analysis has no {attribute} to draw. {remedy}")
+    return unwrap(getattr(result, attribute))
+
+
+def _in_order(graph: Graph, order: Iterable[str] | None) -> list[str]:
+    names = Skeleton(graph).completed(() if order is None else order)
+    _errors.warn(_lettering.font_warnings(names))
+    return names
+
+
 def _over_graphs(result: Any) -> GraphDraws:
     remedy = "That takes a run that searches, on data with blocks."
-    return _subjects.part_of(result, GraphPosterior, "graph_posterior", remedy)
+    return _part_of(result, GraphPosterior, "graph_posterior", remedy)
 
 
 def _target(ax: "Axes | None") -> "Target":

@@ -1,19 +1,44 @@
-"""Each migration's weight by qpAdm, which needs no graph, beside the graph's."""
+"""Each migration's weight by qpAdm, which needs no graph, beside the graph's.
+
+The model is one whose weight is that migration's, if the graph has such a one.
+A target T, a donor D and a main source M serve if u = T - w D - (1 - w) M shares no drift with any
+reference, whatever the graph's drifts and weights. That is tried at arbitrary values. Of the models
+that serve, the one that the fitted graph predicts to be most precise is taken, so the choice does
+not look at what qpAdm would say.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
 from statistics import NormalDist
 from typing import NamedTuple
 
-from bayesmix._checks.qpadm_models import QpAdmModel, suitable_models
+import numpy as np
+
+from bayesmix._checks.misfit import frequency_covariance
 from bayesmix._fit.fitted import FittedGraph
+from bayesmix._qpadm.matrix import JointCovariance
 from bayesmix._qpadm.mixture import LEVEL, Mixture, require_testable
-from bayesmix._qpadm.panel import JointCovariance
 from bayesmix._support.errors import InputError
+from bayesmix._values.findings import BEST_GRAPH, Finding
 
 _NO_MODEL = "the graph offers no suitable sources and references"
 _ALIKE = "the references do not tell the sources apart"
 _UNDETERMINED = "the graph does not determine the weight"
+
+_MOST_REFERENCES = 8
+_BLOCKS_PER_REFERENCE = 10
+_TARGETS = 4
+_SHORT_LIST = 12
+_ROUNDING = 1e-10
+
+
+class QpAdmModel(NamedTuple):
+    """Indices of populations."""
+
+    target: int
+    donor: int
+    main: int
+    references: tuple[int, ...]
 
 
 class SecondOpinion(NamedTuple):
@@ -48,15 +73,17 @@ def second_opinions(fit: FittedGraph) -> list[SecondOpinion]:
     return [row if math.isnan(row.z) else row._replace(agrees=abs(row.z) < limit) for row in rows]
 
 
-def disagreements(rows: Sequence[SecondOpinion]) -> Iterator[str]:
+def disagreements(rows: Sequence[SecondOpinion]) -> Iterator[Finding]:
     for row in rows:
         if row.agrees is False:
-            yield (
+            yield Finding(
+                BEST_GRAPH,
+                "caution",
                 f"The weight of '{row.migration}' is {row.weight_ml:.3f} in the graph, but "
                 f"{row.qpadm_weight:.3f} +/- {row.qpadm_se:.3f} by qpAdm, which models "
                 f"'{row.target}' from '{row.sources[0]}' and '{row.sources[1]}' without the graph. "
-                "So the graph's weight rests on its other parts, and one of the two is biased. "
-                "Report both, and try other references with 'bayesmix qpadm'."
+                "So the graph's weight rests on its other parts, and one of the two is biased.",
+                "Report both, and try other references with 'bayesmix qpadm'.",
             )
 
 
@@ -84,3 +111,69 @@ def _with_qpadm(row: SecondOpinion, fit: FittedGraph, model: QpAdmModel | None) 
     return row._replace(
         qpadm_weight=weight, qpadm_se=error, z=z, p_value=mixture.test.p_value, note=note
     )
+
+
+def suitable_models(fit: FittedGraph) -> list[QpAdmModel | None]:
+    """One for each migration, in order."""
+    design, rng = fit.design, np.random.default_rng(0)
+    weights = rng.uniform(0.2, 0.45, len(design.weight))
+    ancestry = design.shares(weights)[:, : len(design.populations)]
+    drift = rng.uniform(1, 2, len(ancestry)) * (design.parents[:, 0] >= 0)
+    shared = ancestry.T * drift @ ancestry
+    fitted = frequency_covariance(fit)
+    most = int(np.clip(fit.data.n_blocks // _BLOCKS_PER_REFERENCE, 2, _MOST_REFERENCES))
+    models = []
+    for node, weight, estimate in zip(design.admixed, weights, design.weight, strict=True):
+        # Of a large admixed clade, the populations that vary least are the most precise targets.
+        targets = np.flatnonzero(ancestry[node] > 1 - _ROUNDING)
+        targets = targets[np.argsort(fitted.diagonal()[targets], kind="stable")[:_TARGETS]].tolist()
+        valid = [model for target in targets for model in _valid(shared, target, weight)]
+        valid.sort(key=lambda model: -_rough_precision(model, fitted, estimate))
+        trimmed = [_trimmed(model, fitted, estimate, most) for model in valid[:_SHORT_LIST]]
+        models.append(max(trimmed)[1] if trimmed else None)
+    return models
+
+
+def _valid(shared: np.ndarray, target: int, weight: float) -> Iterator[QpAdmModel]:
+    """The models with references that u does not touch, and that tell the two sources apart."""
+    for donor in np.delete(np.arange(len(shared)), target):
+        apart = shared[donor] - shared
+        usable = np.abs(shared[target] - shared - weight * apart) < _ROUNDING
+        usable[:, [target, donor]] = usable[[target, donor]] = False
+        np.fill_diagonal(usable, False)
+        span = np.where(usable, apart, -np.inf).max(1) - np.where(usable, apart, np.inf).min(1)
+        for main in np.flatnonzero(span > _ROUNDING):
+            references = tuple(np.flatnonzero(usable[main]).tolist())
+            yield QpAdmModel(target, int(donor), int(main), references)
+
+
+def _rough_precision(model: QpAdmModel, fitted: np.ndarray, weight: float) -> float:
+    apart = (fitted[model.donor] - fitted[model.main])[list(model.references)]
+    return np.ptp(apart) ** 2 / _variance_of_u(model, fitted, weight)
+
+
+def _trimmed(
+    model: QpAdmModel, fitted: np.ndarray, weight: float, most: int
+) -> tuple[float, QpAdmModel]:
+    """The model with its most telling references, after the precision that they give the weight."""
+    references = np.array(model.references)
+    apart = (fitted[model.donor] - fitted[model.main])[references]
+    base = apart.argmin()
+    # Forward selection in the regression of D - M on the references' differences from the base.
+    among = fitted[np.ix_(references, references)]
+    among = among - among[base] - among[:, [base]] + among[base, base]
+    apart, chosen, precision = apart - apart[base], [base], 0.0
+    while len(chosen) < min(most, len(references)):
+        gains = apart**2 / np.maximum(among.diagonal(), _ROUNDING)
+        gains[chosen] = -1
+        chosen.append(best := gains.argmax())
+        precision += gains[best]
+        slope = among[best] / max(among[best, best], _ROUNDING)
+        apart, among = apart - slope * apart[best], among - np.outer(slope, among[best])
+    kept = tuple(sorted(references[chosen].tolist()))
+    return precision / _variance_of_u(model, fitted, weight), model._replace(references=kept)
+
+
+def _variance_of_u(model: QpAdmModel, fitted: np.ndarray, weight: float) -> float:
+    u, three = np.array([1, -weight, weight - 1]), list(model[:3])
+    return float(u @ fitted[np.ix_(three, three)] @ u)

@@ -7,8 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from bayesmix._cli.data_options import data_options
-from bayesmix._cli.options import output_option, quiet_option, root_option, scheduler_option
+from bayesmix._cli.options import (
+    data_options,
+    output_option,
+    quiet_option,
+    root_option,
+    scheduler_option,
+)
 from bayesmix._cli.terminal import print_table, print_warnings, say
 from bayesmix._support.words import counted
 
@@ -51,7 +56,7 @@ def compare(
     from bayesmix._blocks.api import load_data
     from bayesmix._compare.comparison import RECORD, SEARCH_NOTE, TABLE, compare_graphs
     from bayesmix._compare.entries import matched_graphs, named_graphs, rooted
-    from bayesmix._graph_files.known_migrations import split_names
+    from bayesmix._graph_files.fields import split_names
     from bayesmix._support.folders import check_folder
     from bayesmix._support.tasks import check_workers
 

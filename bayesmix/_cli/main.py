@@ -5,21 +5,21 @@ from importlib import import_module
 
 import click
 
-from bayesmix._cli.stand_ins import STAND_INS
 from bayesmix._cli.terminal import print_error
+from bayesmix._treemix import STAND_INS
 from bayesmix._version import __version__
 
 # Each is imported only when it is named, since start-up counts in a short run.
 _MODULES = {
     "run": "analyse",
     "search": "analyse",
-    "samples": "samples",
+    "samples": "inputs",
     "compare": "compare",
     "trios": "trios",
     "qpadm": "mixtures",
     "qpwave": "mixtures",
-    "convert": "convert",
-    "example": "example",
+    "convert": "inputs",
+    "example": "inputs",
 }
 
 

@@ -8,14 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from bayesmix._cli.data_options import data_options
-from bayesmix._cli.options import output_option, quiet_option
+from bayesmix._cli.options import data_options, inputs_argument, output_option, quiet_option
 from bayesmix._cli.terminal import print_table, print_warnings, say
 
 if TYPE_CHECKING:
     from bayesmix._blocks.options import ReadOptions
-    from bayesmix._qpadm.panel import JointCovariance
-    from bayesmix._qpadm.saving import Files
+    from bayesmix._qpadm.matrix import JointCovariance
+    from bayesmix._qpadm.result import Files
     from bayesmix._values.dataset import Dataset
 
 Names = tuple[str, ...]
@@ -23,7 +22,6 @@ Rows = Sequence[dict[str, Any]]
 
 _SHOWN = 20
 
-_inputs = click.argument("inputs", metavar="INPUT...", nargs=-1, required=True)
 _all_snps = click.option(
     "--all-snps",
     is_flag=True,
@@ -36,7 +34,7 @@ def _names_option(name: str, text: str, required: bool = True) -> Callable[..., 
 
 
 @click.command(short_help="Model a population as a mixture of others, without a graph.")
-@_inputs
+@inputs_argument
 @click.option("--target", metavar="T", required=True, help="The population to model.")
 @_names_option("--sources", "Its sources (the left populations), or with --rotate the candidates.")
 @_names_option(
@@ -78,27 +76,25 @@ def qpadm(
     """
     if max_sources is not None and not rotate:
         raise click.UsageError("--max-sources applies only with --rotate.")
+    given = target, sources, references
     if rotate:
-        _rotation(inputs, reading, output, (target, sources, references), max_sources, all_snps)
+        _rotation(inputs, reading, output, given, max_sources, all_snps)
         return
 
     from bayesmix._qpadm.api import fit_qpadm
     from bayesmix._qpadm.request import model_names
-    from bayesmix._qpadm.saving import QPADM
+    from bayesmix._qpadm.result import QPADM
 
     QPADM.check(output)
-    data, names = _read(
-        inputs, reading, all_snps, lambda known: model_names(known, target, sources, references)
-    )
-    target, sources, references = names
+    data, (target, sources, references) = _read(inputs, reading, all_snps, model_names, *given)
     result = fit_qpadm(data, target, sources, references, all_snps)
     result.save(output)
     _print_model(result.summary())
-    _finish(data, result.model.panel, result.warnings, output, QPADM)
+    _finish(result.model.panel, result.warnings, output, QPADM)
 
 
 @click.command(short_help="Count the streams of ancestry between two sets of populations.")
-@_inputs
+@inputs_argument
 @_names_option("--left", "The populations to test.")
 @_names_option("--right", "The references.")
 @_all_snps
@@ -117,16 +113,14 @@ def qpwave(
     from bayesmix._qpadm.api import fit_qpwave
     from bayesmix._qpadm.mixture import LEVEL
     from bayesmix._qpadm.request import wave_names
-    from bayesmix._qpadm.saving import QPWAVE, save
+    from bayesmix._qpadm.result import QPWAVE
 
     QPWAVE.check(output)
-    data, (left, right) = _read(
-        inputs, reading, all_snps, lambda known: wave_names(known, left, right)
-    )
+    data, (left, right) = _read(inputs, reading, all_snps, wave_names, left, right)
     panel, ranks = fit_qpwave(data, left, right, all_snps)
     streams = 1 + int(max((row["rank"] + 1 for row in ranks if row["p_value"] < LEVEL), default=0))
     results = {"left": left, "right": right, "fewest_streams": streams, "ranks": ranks}
-    save(output, QPWAVE, results, [ranks], data, panel, panel.warnings)
+    QPWAVE.save(output, results, [ranks], panel, panel.warnings)
     print_table(
         ["rank", "chi-squared", "d.f.", "p-value", "p against the rank above"],
         [[str(row["rank"]), *_test_cells(row), _number(row["p_nested"], ".2g")] for row in ranks],
@@ -136,7 +130,7 @@ def qpwave(
         if streams > 1
         else "One stream of ancestry is not rejected: the left populations may form a clade."
     )
-    _finish(data, panel, panel.warnings, output, QPWAVE)
+    _finish(panel, panel.warnings, output, QPWAVE)
 
 
 def _rotation(
@@ -147,31 +141,28 @@ def _rotation(
     max_sources: int | None,
     all_snps: bool,
 ) -> None:
-    from bayesmix._qpadm.mixture import flattened
-    from bayesmix._qpadm.panel import JointCovariance
+    from bayesmix._qpadm.matrix import JointCovariance
+    from bayesmix._qpadm.mixture import flattened, rotate
     from bayesmix._qpadm.request import MAX_SOURCES, rotation_names
-    from bayesmix._qpadm.rotation import rotate
-    from bayesmix._qpadm.saving import ROTATION, save
+    from bayesmix._qpadm.result import ROTATION
 
     most = MAX_SOURCES if max_sources is None else max_sources
     ROTATION.check(output)
-    data, names = _read(
-        inputs, reading, all_snps, lambda known: rotation_names(known, *given, most)
-    )
+    data, names = _read(inputs, reading, all_snps, rotation_names, *given, most)
     target, sources, references = names
     panel = JointCovariance.of(data, (target, *sources, *references), all_snps)
     models, warnings = rotate(panel, target, sources, references, most)
     results = {"target": target, "sources": sources, "references": references, "models": models}
-    save(output, ROTATION, results, [flattened(models)], data, panel, warnings)
+    ROTATION.save(output, results, [flattened(models)], panel, warnings)
     if passed := [model for model in models if model["passes"]]:
         first = f" (the first {_SHOWN})" * (len(passed) > _SHOWN)
         say(f"Models of {target} that passed, simplest first{first}:")
         _print_models(passed[:_SHOWN])
-    _finish(data, panel, warnings, output, ROTATION)
+    _finish(panel, warnings, output, ROTATION)
 
 
 def _read(
-    inputs: Names, reading: "ReadOptions", all_snps: bool, named: Callable[[Names], tuple[Any, ...]]
+    inputs: Names, reading: "ReadOptions", all_snps: bool, named: Callable[..., Any], *given: Any
 ) -> tuple["Dataset", tuple[Any, ...]]:
     """The data of the populations that ``named`` picks from the input's, and what it returned."""
     from bayesmix._blocks.api import load_data
@@ -186,12 +177,12 @@ def _read(
         )
 
     def narrowed(populations: Names) -> list[str]:
-        sides = ([side] if isinstance(side, str) else side for side in named(populations))
+        sides = ([side] if isinstance(side, str) else side for side in named(populations, *given))
         return [name for side in sides for name in side]
 
     # The SNPs that all the populations have need no mending.
     data = load_data(inputs, replace(reading, narrowed=narrowed, mend_gaps=all_snps))
-    return data, named(data.populations)
+    return data, named(data.populations, *given)
 
 
 def _print_model(model: dict[str, Any]) -> None:
@@ -202,19 +193,11 @@ def _print_model(model: dict[str, Any]) -> None:
         f"The model of {model['target']} is {verdict}: p = {model['p_value']:.2g} "
         f"(chi-squared {model['chi_squared']:.2f} on {model['degrees_of_freedom']} d.f.)."
     )
-    print_table(
-        ["source", "weight", "posterior within 0 and 1 (95% interval)"],
-        [
-            [
-                row["source"],
-                _weight(row),
-                f"{row['mean']:.3f} ({row['lower']:.3f} to {row['upper']:.3f})",
-            ]
-            if row["identified"]
-            else [row["source"], "not determined", "not determined"]
-            for row in model["weights"]
-        ],
-    )
+    rows = []
+    for row in model["weights"]:
+        cells = [_weight(row), f"{row['mean']:.3f} ({row['lower']:.3f} to {row['upper']:.3f})"]
+        rows.append([row["source"], *(cells if row["identified"] else ["not determined"] * 2)])
+    print_table(["source", "weight", "posterior within 0 and 1 (95% interval)"], rows)
     simpler = [row for row in model["nested"] if len(row["sources"]) == len(model["sources"]) - 1]
     if simpler:
         say("With one source fewer:")
@@ -223,10 +206,10 @@ def _print_model(model: dict[str, Any]) -> None:
 
 def _print_models(models: Rows) -> None:
     def mixture(model: dict[str, Any]) -> str:
-        if len(model["sources"]) == 1 or not model["identified"]:
-            return ", ".join(model["sources"]) + " (weights not determined)" * (
-                not model["identified"]
-            )
+        if not model["identified"]:
+            return f"{', '.join(model['sources'])} (weights not determined)"
+        if len(model["sources"]) == 1:
+            return model["sources"][0]
         return ", ".join(f"{row['source']} {_weight(row)}" for row in model["weights"])
 
     print_table(
@@ -235,10 +218,8 @@ def _print_models(models: Rows) -> None:
     )
 
 
-def _finish(
-    data: "Dataset", panel: "JointCovariance", warnings: Sequence[str], output: str, files: "Files"
-) -> None:
-    print_warnings((*data.warnings, *warnings))
+def _finish(panel: "JointCovariance", warnings: Sequence[str], output: str, files: "Files") -> None:
+    print_warnings((*panel.data.warnings, *warnings))
     say(
         f"Used {panel.n_snps:,} SNPs in {len(panel.deviations):,} blocks. "
         f"Wrote {Path(output) / files.record}, and its tables as .tsv files."

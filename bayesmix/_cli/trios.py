@@ -6,8 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from bayesmix._cli.data_options import data_options
-from bayesmix._cli.options import jobs_option, output_option, quiet_option
+from bayesmix._cli.options import (
+    data_options,
+    inputs_argument,
+    jobs_option,
+    output_option,
+    quiet_option,
+)
 from bayesmix._cli.terminal import print_table, print_warnings, say
 
 if TYPE_CHECKING:
@@ -17,7 +22,7 @@ _SHOWN = 10
 
 
 @click.command(short_help="Give D and the f4-ratio of every trio, and f-branch, as Dsuite does.")
-@click.argument("inputs", metavar="INPUT...", nargs=-1, required=True)
+@inputs_argument
 @click.option(
     "--root",
     metavar="A[,B]",
@@ -68,26 +73,18 @@ def trios(
 
 def _print_trios(summary: dict[str, Any]) -> None:
     count = summary["n_significant"]
+    strongest = " The strongest, in which P2 and P3 share more than P1 and P3:" * (count > 0)
     say(
         f"D is significant in {count:,} of {summary['n_trios']:,} trios, at 5% after allowing for "
-        "their number."
-        + " The strongest, in which P2 and P3 share more than P1 and P3:"
-        * (count > 0)
+        f"their number.{strongest}"
     )
-    if count:
-        forms = {"D": ".3f", "z": ".1f", "p_adjusted": ".2g", "f4_ratio": ".3f"}
-        print_table(
-            ["P1", "P2", "P3", "D", "z", "adjusted p", "f4-ratio"],
-            [
-                [
-                    row["P1"],
-                    row["P2"],
-                    row["P3"],
-                    *(f"{row[x]:{form}}" for x, form in forms.items()),
-                ]
-                for row in summary["strongest"][:count]
-            ],
-        )
+    forms = {"P1": "", "P2": "", "P3": "", "D": ".3f", "z": ".1f"}
+    forms |= {"p_adjusted": ".2g", "f4_ratio": ".3f"}
+    rows = [
+        [f"{row[x]:{form}}" for x, form in forms.items()] for row in summary["strongest"][:count]
+    ]
+    if rows:
+        print_table(["P1", "P2", "P3", "D", "z", "adjusted p", "f4-ratio"], rows)
 
 
 def _print_cells(cells: list[dict[str, Any]]) -> None:

@@ -5,9 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bayesmix._fstats.estimates import Estimator, denominator_warnings, ratio_table
-from bayesmix._fstats.listing import all_f3, all_f4
-from bayesmix._fstats.shared import SharedEstimator, ratios_of, require_snps, statistics_of
+from bayesmix._fstats.estimates import Estimator, all_f3, all_f4, denominator_warnings, ratio_table
+from bayesmix._fstats.shared import SharedEstimator, estimated, require_snps
 from bayesmix._support.errors import InputError, require_populations, warn
 from bayesmix._support.views import unwrap
 from bayesmix._values.dataset import Data, Dataset
@@ -182,8 +181,10 @@ def f4_ratio(data: Data, a: str, b: str, c: str, d: str, x: Choice = None) -> "p
     dataset = unwrap(data)
     x = [name for name in data.populations if name not in (a, b, c, d)] if x is None else x
     denominator, tested = _indices(dataset, [a, b, c, d]), _indices(dataset, x)
-    values, warnings = ratios_of(dataset, denominator, tested)
-    warn([*warnings, *denominator_warnings(statistics_of(dataset, denominator[None])[0])])
+    used = np.append(denominator, tested)
+    values, warnings = estimated(dataset, used, lambda each: each.ratios(denominator, tested))
+    below, _ = estimated(dataset, denominator, lambda each: each.table(denominator[None]))
+    warn([*warnings, *denominator_warnings(below)])
     rows = np.column_stack([np.tile(denominator, (len(tested), 1)), tested])
     return _frame(dataset, rows, values, ("f4_ratio", "standard_error"))
 
@@ -244,7 +245,7 @@ def _require_few(count: int) -> None:
 
 
 def _table(data: Dataset, name: str, rows: np.ndarray, quartets: np.ndarray) -> "pd.DataFrame":
-    values, warnings = statistics_of(data, quartets)
+    values, warnings = estimated(data, quartets, lambda each: each.table(quartets))
     warn(warnings)
     return _frame(data, rows, values, (name, "standard_error", "z"))
 

@@ -5,18 +5,21 @@ f_b(C) is the median, over A below b's sister, of the least f4-ratio (A, B; C) o
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from functools import cached_property
+from itertools import chain
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from bayesmix._blocks.doubts import is_corrected
 from bayesmix._fstats.estimates import Estimator, divided, f4_of
-from bayesmix._fstats.species_tree import SpeciesTree
 from bayesmix._fstats.trios import arrangements, holm_adjusted, two_sided
-from bayesmix._support.errors import InputError
+from bayesmix._support.errors import InputError, quoted
 from bayesmix._values.dataset import Dataset
 from bayesmix._values.graph import Graph, Migration, structure
 from bayesmix._values.moments import Blocks, Moments, f2_matrix
+from bayesmix._values.pruning import Pruning
+from bayesmix._values.rooting import rooted_on
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,6 +31,83 @@ _EXPECTED, _OWN = 0.5, 0.25
 
 Cell = tuple[str, str]  # A branch's name and a population.
 Ratios = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
+
+
+class Branch(NamedTuple):
+    """``parent`` and ``children`` index the tree's branches, and ``members`` its populations."""
+
+    name: str
+    parent: int | None
+    children: tuple[int, ...]
+    members: tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class SpeciesTree:
+    """The tree of the populations other than the outgroup.
+
+    Branches and populations come level by level from the root. The first branch is above them all.
+    """
+
+    populations: tuple[str, ...]
+    outgroup: tuple[str, ...]
+    branches: tuple[Branch, ...]
+    warnings: tuple[str, ...]
+
+    @classmethod
+    def of(cls, graph: Graph, populations: Sequence[str], outgroup: Sequence[str]) -> "SpeciesTree":
+        """The main edges among these populations. A graph without the outgroup keeps its root."""
+        ingroup = set(populations) - set(outgroup)
+        below = structure(graph).below
+        minor = {(migration.parent, migration.child) for migration in graph.migrations}
+        tree = Graph(e[:2] for e in graph.edges if below[e.child] and e[:2] not in minor)
+        if lacking := [x for x in populations if x in ingroup and x not in tree.populations]:
+            unknown = [name for name in tree.populations if name not in populations]
+            raise InputError(
+                f"The tree lacks {quoted(lacking)}. Add them to it, or leave them out with --drop."
+                + f" Its leaves {quoted(unknown)} are not in the data: check their spelling."
+                * bool(unknown)
+            )
+        pruning = Pruning.of(tree, [name for name in populations if name in tree.populations])
+        tree, warnings = pruning.graph, []
+        if pruning.populations:
+            warnings.append(f"The data lack {quoted(pruning.populations)}, so the tree was pruned.")
+        if present := set(outgroup) & set(tree.populations):
+            tree = rooted_on(tree, present)
+        top = next(node for node, group in structure(tree).below.items() if set(group) == ingroup)
+        names, branches = _by_levels(tree, top)
+        return cls(names, tuple(outgroup), branches, tuple(warnings))
+
+    @cached_property
+    def depths(self) -> np.ndarray:
+        """For each pair of populations, the number of branches above both."""
+        depths = np.zeros((len(self.populations),) * 2, np.int32)
+        for branch in self.branches:
+            depths[np.ix_(branch.members, branch.members)] += 1
+        return depths
+
+    def descendants(self, branch: Branch) -> tuple[str, ...]:
+        return tuple(self.populations[k] for k in branch.members)
+
+
+def _by_levels(tree: Graph, top: str) -> tuple[tuple[str, ...], tuple[Branch, ...]]:
+    nodes, parents, out = [top], dict[str, int](), structure(tree).out
+    for number, node in enumerate(nodes):
+        for edge in out[node]:
+            parents[edge.child] = number
+            nodes.append(edge.child)
+    numbers = {node: number for number, node in enumerate(nodes)}
+    children = {node: tuple(numbers[edge.child] for edge in out[node]) for node in nodes}
+    places = {name: k for k, name in enumerate(node for node in nodes if not out[node])}
+    members: dict[str, tuple[int, ...]] = {}
+    for node in reversed(nodes):
+        parts = sorted(members[edge.child] for edge in out[node])
+        members[node] = tuple(chain(*parts)) if parts else (places[node],)
+    # Dsuite's b0 and b1 are the outgroup and the branch above all the rest.
+    branches = (
+        Branch(f"b{numbers[v] + 1}", parents.get(v), children[v], members[v]) for v in nodes
+    )
+    return tuple(places), tuple(branches)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,19 +148,17 @@ class FBranch:
 
         counted = (p_values < LEVEL) & (ratios > 0)
         sure = values(counted & (adjusted < ADJUSTED_LEVEL)) > 0
-        noise = data.sampling_noise[[data.populations.index(name) for name in tree.populations]]
-        return cls(tree, values(counted), sure, noise)
+        return cls(tree, values(counted), sure, _noise(data, tree))
 
     @classmethod
-    def of_blocks(cls, data: Dataset, graph: Graph, outgroup: Sequence[str] = ()) -> "FBranch":
+    def of_blocks(cls, data: Dataset, graph: Graph, outgroup: Sequence[str]) -> "FBranch":
         """For the graph's tree of main edges, from the blocks alone: no SNP is read again.
 
         Each pair has its own SNPs, as in a fit, and the p-values are those of f4. An f2 folder does
-        not tell the sampling noise, so its ratios are somewhat larger. Without an ``outgroup`` it
-        is the smaller side of the root. A matrix of f2 is refused, as is a tree without a trio.
+        not tell the sampling noise, so its ratios are somewhat larger. A matrix of f2 is refused,
+        as is a tree without a trio.
         """
         data.moments.require_blocks("f-branch")
-        outgroup = outgroup or _smaller_side(graph)
         require_trio(data.populations, outgroup)
         tree = SpeciesTree.of(graph, data.populations, outgroup)
         moments, n = _with_one_outgroup(data, tree), len(tree.populations)
@@ -88,8 +166,7 @@ class FBranch:
         quartets = np.column_stack([rows[:, 2], np.full(len(rows), n), rows[:, 1], rows[:, 0]])
         excess, _, z = Estimator(moments).table(quartets).T
         rows[excess < 0] = rows[excess < 0][:, [1, 0, 2]]
-        noise = data.sampling_noise[[data.populations.index(name) for name in tree.populations]]
-        ratios = _ratios(moments.covariance, noise * is_corrected(data))(*rows.T)
+        ratios = _ratios(moments.covariance, _noise(data, tree) * is_corrected(data))(*rows.T)
         p_values = two_sided(z, len(moments.require_blocks("f-branch")))
         return cls.of_trios(data, tree, rows, ratios, p_values, holm_adjusted(p_values))
 
@@ -178,9 +255,8 @@ def _sisters_first(options: np.ndarray, tree: SpeciesTree) -> np.ndarray:
     return options[depths > depths.min(1, keepdims=True)]
 
 
-def _smaller_side(graph: Graph) -> tuple[str, ...]:
-    larger = max(graph.clades, key=len, default=graph.populations[1:])
-    return tuple(name for name in graph.populations if name not in larger)
+def _noise(data: Dataset, tree: SpeciesTree) -> np.ndarray:
+    return data.sampling_noise[[data.populations.index(name) for name in tree.populations]]
 
 
 def _averaging(populations: Sequence[str], tree: SpeciesTree) -> np.ndarray:

@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesmix._fstats.estimates import divided
-from bayesmix._fstats.listing import triples_from
-from bayesmix._fstats.sums import F4Sums, count_groups
+from bayesmix._fstats.estimates import divided, triples_from
+from bayesmix._fstats.shared import F4Sums, count_groups
 from bayesmix._support.progress import stage
 from bayesmix._values.frequencies import Frequencies, Snps
 

@@ -3,20 +3,21 @@
 import re
 from pathlib import Path
 
-from bayesmix._graph_files.admixtools_table import to_admixtools_table
-from bayesmix._graph_files.dot import to_dot
-from bayesmix._graph_files.edge_table import from_edge_table, to_edge_table
+from bayesmix._graph_files.edge_table import from_edge_table, to_admixtools_table, to_edge_table
 from bayesmix._graph_files.fields import Reading, graph_text, located
-from bayesmix._graph_files.newick_reader import read_newick
-from bayesmix._graph_files.newick_writer import to_newick
+from bayesmix._graph_files.newick import read_newick, to_newick
 from bayesmix._graph_files.nexus import from_nexus, is_nexus
 from bayesmix._graph_files.qpgraph import from_qpgraph, is_qpgraph, to_qpgraph
-from bayesmix._graph_files.treemix_names import read_names
-from bayesmix._graph_files.treemix_reader import files_of, read_treemix
-from bayesmix._graph_files.treeout import from_treeout, has_migration_lines
+from bayesmix._graph_files.treemix_reader import (
+    files_of,
+    from_treeout,
+    has_migration_lines,
+    read_names,
+    read_treemix,
+)
 from bayesmix._support.errors import InputError, warn
 from bayesmix._support.files import StrPath, replacing
-from bayesmix._values.graph import Graph
+from bayesmix._values.graph import Graph, structure
 
 _TREEMIX_FILE = re.compile(r"\.(vertices|edges|treeout|cov|covse|modelcov|llik)(\.gz)?$")
 _TREEOUT = (".treeout.gz", ".treeout")
@@ -24,13 +25,6 @@ _NEWICK = re.compile(r"(\s|\[[^\]]*\])*+\(")
 # SNaQ puts a score after each network, as '; -Ploglik = 1.5' or ';, with -loglik 1.5'.
 _SNAQ = re.compile(r"[^;]*;[^\n(\[]*(lik|score)", re.IGNORECASE)
 _DOT = re.compile(r"\s*(strict\s+)?digraph\b[^\n]*\{", re.IGNORECASE)
-_WRITERS = {
-    ".tsv": to_edge_table,
-    ".admixtools.tsv": to_admixtools_table,
-    **dict.fromkeys((".nwk", ".newick", ".enewick", ".tre"), lambda graph: to_newick(graph) + "\n"),
-    **dict.fromkeys((".qpgraph", ".qp", ".graph"), to_qpgraph),
-    **dict.fromkeys((".dot", ".gv"), to_dot),
-}
 
 
 def read_graph(path: StrPath) -> Graph:
@@ -102,3 +96,40 @@ def _from_snaq(text: str, source: str) -> Reading:
         "unless --root sets it."
     )
     return Graph(edge._replace(drift=None) for edge in network.edges), (note,)
+
+
+def to_dot(graph: Graph) -> str:
+    """The graph for Graphviz. Branches show their drift, and dashed admixture edges their share.
+
+    Examples
+    --------
+    >>> to_dot(Graph([("r", "A", 0.1), ("r", "B", 0.2)])).splitlines()[-2]
+    '  n0 -> n2 [label="0.2"];'
+    """
+    shape = structure(graph)
+    ids = {node: f"n{k}" for k, node in enumerate(shape.nodes)}
+    lines = ["digraph admixture {"]
+    for node, name in ids.items():
+        look = "shape=point" if shape.out[node] else f'shape=box, label="{_escaped(node)}"'
+        lines.append(f"  {name} [{look}];")
+    for parent, child, drift, weight in graph.edges:
+        label, style = "" if drift is None else f"{drift:.3g}", ""
+        if len(shape.into[child]) == 2:
+            share = "" if weight is None else f"{100 * weight:.3g}%"
+            label, style = f"{share} ({label})" if drift else share, ", style=dashed"
+        lines.append(f'  {ids[parent]} -> {ids[child]} [label="{label}"{style}];')
+    return "\n".join([*lines, "}\n"])
+
+
+def _escaped(name: str) -> str:
+    """Graphviz reads backslash escapes and HTML entities even inside quotes."""
+    return name.replace("\\", "\\\\").replace('"', '\\"').replace("&", "&amp;")
+
+
+_WRITERS = {
+    ".tsv": to_edge_table,
+    ".admixtools.tsv": to_admixtools_table,
+    **dict.fromkeys((".nwk", ".newick", ".enewick", ".tre"), lambda graph: to_newick(graph) + "\n"),
+    **dict.fromkeys((".qpgraph", ".qp", ".graph"), to_qpgraph),
+    **dict.fromkeys((".dot", ".gv"), to_dot),
+}

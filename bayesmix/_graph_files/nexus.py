@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from bayesmix._genotypes.source import tidy_name
 from bayesmix._graph_files.fields import excerpt
-from bayesmix._graph_files.newick_reader import read_newick
+from bayesmix._graph_files.newick import read_newick
 from bayesmix._support.errors import InputError
 from bayesmix._values.graph import Graph
 

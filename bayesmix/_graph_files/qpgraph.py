@@ -10,9 +10,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from bayesmix._genotypes.source import tidy_name
-from bayesmix._graph_files.fields import Reading, excerpt, is_number, located, number
-from bayesmix._graph_files.fork_form import from_fork_form, to_fork_form
-from bayesmix._graph_files.mixtures import two_at_a_time
+from bayesmix._graph_files.fields import Reading, excerpt, is_number, located, number, two_at_a_time
 from bayesmix._support.errors import InputError, quoted
 from bayesmix._values.graph import Edge, Graph, _checked_edge, structure
 from bayesmix._values.labels import fresh_names
@@ -34,6 +32,9 @@ _POPULATION_BYTES = 110
 
 Line = tuple[str, str, list[str]]  # The place, the keyword and the other fields.
 
+_ADDED_PREFIX = "bayesmix_"
+_ADDED = re.compile(_ADDED_PREFIX + "[0-9]+")
+
 
 def is_qpgraph(text: str) -> bool:
     """A table of edges may have a node called 'root' or 'edge', but not on most of its lines."""
@@ -53,21 +54,16 @@ def to_qpgraph(graph: Graph) -> str:
             f"{_POPULATION_BYTES} bytes: {quoted(_unwritable(graph))}."
         )
     graph = to_fork_form(graph)
-    fresh = fresh_names(structure(graph).nodes)
-    name = {
-        node: node if _VERTEX.fullmatch(node) else next(fresh) for node in structure(graph).nodes
-    }
+    nodes, out = structure(graph).nodes, structure(graph).out
+    fresh = fresh_names(nodes)
+    name = {node: node if _VERTEX.fullmatch(node) else next(fresh) for node in nodes}
     # qpGraph takes its f3 statistics from the first label, which is thus nearest to the root.
-    labels = [
-        f"label {node} {name[node]}"
-        for node in structure(graph).nodes
-        if not structure(graph).out[node]
-    ]
+    labels = [f"label {node} {name[node]}" for node in nodes if not out[node]]
     lines, edge_names = (
         [f"root {name[graph.root]}", *labels],
-        fresh_names(structure(graph).nodes, "e"),
+        fresh_names(nodes, "e"),
     )
-    for node in structure(graph).nodes[1:]:
+    for node in nodes[1:]:
         into = structure(graph).into[node]
         parents = [name[edge.parent] for edge in into]
         if len(into) == 1:
@@ -200,10 +196,60 @@ def _labelled(graph: Graph, vertices: dict[str, str], fresh: Iterator[str]) -> l
     times = Counter(vertices.values())
     own = {v: name for name, v in vertices.items() if times[v] == 1 and not structure(graph).out[v]}
     names = {v: own.get(v) or (next(fresh) if v in vertices else v) for v in structure(graph).nodes}
-    return [
-        *(
-            edge._replace(parent=names[edge.parent], child=names[edge.child])
-            for edge in graph.edges
-        ),
-        *(Edge(names[v], name, 0.0) for name, v in vertices.items() if v not in own),
-    ]
+    edges = [e._replace(parent=names[e.parent], child=names[e.child]) for e in graph.edges]
+    return edges + [Edge(names[v], name, 0.0) for name, v in vertices.items() if v not in own]
+
+
+def to_fork_form(graph: Graph) -> Graph:
+    """The graph in the shape that ADMIXTOOLS takes.
+
+    There a node has two children at most, an edge into an admixed node has no length, and a
+    population has one parent. The nodes that this needs have names of their own kind, so reading
+    can take them out again.
+    """
+    into = structure(graph).into
+    fresh = fresh_names(structure(graph).nodes, _ADDED_PREFIX)
+    edges: list[Edge] = []
+    parent_of: dict[Edge, str] = {}
+    for node, out in structure(graph).out.items():
+        for k, edge in enumerate(out):
+            if 0 < k < len(out) - 1:
+                edges.append(Edge(node, node := next(fresh), 0.0))
+            parent_of[edge] = node
+    mixed = {name: next(fresh) for name in graph.populations if len(into[name]) == 2}
+    for edge in graph.edges:
+        parent, child = parent_of[edge], mixed.get(edge.child, edge.child)
+        if len(into[edge.child]) == 1:
+            edges.append(edge._replace(parent=parent))
+            continue
+        if edge.drift:
+            edges.append(Edge(parent, parent := next(fresh), edge.drift))
+        edges.append(Edge(parent, child, None, edge.weight))
+    return Graph([*edges, *(Edge(node, name, 0.0) for name, node in mixed.items())])
+
+
+def from_fork_form(graph: Graph) -> Graph:
+    """Without the added nodes, unless a fit has since given a length to an edge that had none."""
+    new_name: dict[str, str] = {}
+    moved: dict[str, Edge] = {}
+    dropped: set[Edge] = set()
+    for node in filter(_ADDED.fullmatch, structure(graph).nodes):
+        into, out = structure(graph).into[node], structure(graph).out[node]
+        if len(into) == 2 and len(out) == 1 and out[0].drift == 0:
+            new_name[node] = out[0].child
+            dropped.add(out[0])
+        elif len(into) == 1 and len(out) == 1 and len(structure(graph).into[out[0].child]) == 2:
+            moved[node] = into[0]
+            dropped.add(into[0])
+        elif len(into) == 1 and len(out) == 2 and into[0].drift == 0:
+            new_name[node] = new_name.get(into[0].parent, into[0].parent)
+            dropped.add(into[0])
+    edges = []
+    for edge in (edge for edge in graph.edges if edge not in dropped):
+        parent, _, drift, _ = moved.get(edge.parent, edge)
+        ends = (new_name.get(node, node) for node in (parent, edge.child))
+        edges.append(Edge(next(ends), next(ends), drift, edge.weight))
+    if any(edge.drift is not None for edge in edges):
+        parents = Counter(edge.child for edge in edges)
+        edges = [e._replace(drift=e.drift or 0.0) if parents[e.child] == 2 else e for e in edges]
+    return Graph(edges)

@@ -1,18 +1,74 @@
-"""Reading the graph in TreeMix's vertices and edges files."""
+"""Reading the graph in TreeMix's files, and the names of populations that those can hold.
 
-from collections.abc import Iterator
+The vertices and edges files have the whole graph. Papers' archives often hold only the treeout
+file, which has the tree, with ``-noss`` a second one, and then a line for each migration.
+"""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from bayesmix._genotypes.source import tidy_name
-from bayesmix._graph_files.fields import excerpt, graph_text, located, number
-from bayesmix._graph_files.mixtures import two_at_a_time
-from bayesmix._graph_files.treemix_names import read_names
+from bayesmix._graph_files.fields import (
+    Reading,
+    excerpt,
+    graph_text,
+    located,
+    number,
+    two_at_a_time,
+)
+from bayesmix._graph_files.newick import read_newick
 from bayesmix._support.errors import InputError
 from bayesmix._support.files import StrPath
+from bayesmix._support.tables import guard_formula, unguard_formula
+from bayesmix._support.text import read_text
 from bayesmix._values.graph import Edge, Graph, structure
-from bayesmix._values.labels import fresh_names
+from bayesmix._values.labels import fresh_names, group_label
+
+NAMES_SUFFIX = ".names.tsv"
+
+_HEADER = "treemix_name\tpopulation"
 
 _SHARE_TOLERANCE = 1e-3
+
+_MIGRATION = re.compile(r"^[ \t]*[0-9.][0-9.eE+-]*([ \t]+\S+){5}[ \t]*$", re.MULTILINE)
+
+
+def safe_names(populations: Sequence[str]) -> dict[str, str]:
+    """A distinct name for each population, changed only where it must be.
+
+    Spaces part the fields, and NA marks an inner vertex. Any other name stays, so that TreeMix
+    can continue from the files with the user's own counts.
+    """
+    taken = {"NA", *populations}
+    safe = {}
+    for name in sorted(populations):
+        new = re.sub(r"\s", "_", name)
+        if new != name or name == "NA":
+            while new in taken:
+                new += "_"
+            taken.add(new)
+        safe[name] = new
+    return safe
+
+
+def names_text(safe: dict[str, str]) -> str:
+    """The table of the names that were changed; empty if none was."""
+    changed = [(new, name) for name, new in safe.items() if new != name]
+    rows = ["\t".join(map(guard_formula, pair)) for pair in changed]
+    return "\n".join([_HEADER, *rows, ""]) if rows else ""
+
+
+def read_names(file: StrPath) -> dict[str, str]:
+    """The population behind each changed name, from the table beside one of a run's files."""
+    path = Path(re.sub(r"\.(vertices|treeout)(\.gz)?$", "", str(file)) + NAMES_SUFFIX)
+    if not path.is_file():
+        return {}
+    header, *rows = read_text(path).strip("\n").split("\n")
+    if header != _HEADER or not all("\t" in row for row in rows):
+        raise InputError(f"{path}: expected the two columns 'treemix_name' and 'population'.")
+    pairs = (row.split("\t", 1) for row in rows)
+    return {unguard_formula(new): unguard_formula(name) for new, name in pairs}
 
 
 def files_of(stem: StrPath) -> tuple[Path, Path] | None:
@@ -34,10 +90,9 @@ def read_treemix(vertices: StrPath, edges: StrPath) -> Graph:
     fresh = fresh_names(set(names.values()), "mix")
     with located(edges):
         graph = Graph(edge for group in into.values() for edge in _into_vertex(group, fresh))
+        out = structure(graph).out
         for vertex, name in names.items():
-            if name not in structure(graph).out or bool(structure(graph).out[name]) == (
-                name in tips
-            ):
+            if name not in out or bool(out[name]) == (name in tips):
                 raise InputError(
                     f"the edges of vertex {vertex} do not agree with {vertices}. A file is cut "
                     "short, or the two come from different runs."
@@ -97,3 +152,73 @@ def _into_vertex(group: list[tuple[bool, Edge]], fresh: Iterator[str]) -> list[E
     if abs(total - 1) > _SHARE_TOLERANCE:
         raise InputError(f"the weights into '{held.child}' add up to {total:g}, not to 1.")
     return two_at_a_time([held, *others], fresh)
+
+
+def has_migration_lines(text: str) -> bool:
+    return bool(_MIGRATION.search(text.partition(";")[2]))
+
+
+def from_treeout(text: str, source: str, names: Mapping[str, str]) -> Reading:
+    """``names`` gives the population behind each name that was changed for the file."""
+    tree = read_newick(text, source, first=True)
+    nodes = {group: node for node, group in structure(tree).below.items() if node != tree.root}
+    lines = [(k, line.strip()) for k, line in enumerate(text.split("\n"), 1) if line.strip()]
+    arrows = []
+    for k, line in lines[2 if len(lines) > 1 and lines[1][1].startswith("(") else 1 :]:
+        with located(f"{source}, line {k}"):
+            arrows.append(_arrow(line, nodes))
+    with located(source):
+        edges = list(_edges(tree, arrows, fresh_names({*structure(tree).nodes, *names.values()})))
+        graph = Graph(
+            (names.get(e.parent, e.parent), names.get(e.child, e.child), *e[2:]) for e in edges
+        )
+    return graph, tuple(_notes(tree, arrows, source))
+
+
+def _arrow(line: str, nodes: Mapping[tuple[str, ...], str]) -> Edge:
+    """From the foot of the branch that it leaves."""
+    if not _MIGRATION.fullmatch(line):
+        raise InputError(
+            "expected a migration as its weight, three numbers or NA, its source and its target, "
+            f"found {excerpt(line)}."
+        )
+    first, *_, source, target = line.split()
+    if not 0 <= (weight := number(first, "weight")) <= 1:
+        raise InputError(f"the weight {weight:g} is not between 0 and 1.")
+    ends = []
+    for subtree in (source, target):
+        group = read_newick(f"({subtree})", excerpt(subtree)).populations
+        if group not in nodes:
+            raise InputError(f"the tree has no branch above {excerpt(subtree)}.")
+        ends.append(nodes[group])
+    return Edge(ends[0], ends[1], 0.0, weight)
+
+
+def _edges(tree: Graph, arrows: list[Edge], fresh: Iterator[str]) -> Iterator[Edge]:
+    """The arrows leave their branch at even distances, the first line's nearest to the top."""
+    points = [next(fresh) for _ in arrows]
+    for top, foot, length, _ in tree.edges:
+        stops = [top, *(p for p, a in zip(points, arrows, strict=True) if a.parent == foot)]
+        piece = None if length is None else length / len(stops)
+        yield from (Edge(*ends, piece) for ends in zip(stops, stops[1:], strict=False))
+        into = [
+            a._replace(parent=p) for p, a in zip(points, arrows, strict=True) if a.child == foot
+        ]
+        share = 1 - sum(arrow.weight or 0 for arrow in into)
+        if share < -_SHARE_TOLERANCE:
+            group = group_label(structure(tree).below[foot])
+            raise InputError(f"the weights into '{group}' add up to {1 - share:g}, over 1.")
+        main = Edge(stops[-1], foot, piece, max(share, 0))
+        yield from two_at_a_time([main, *into], fresh) if into else [main]
+
+
+def _notes(tree: Graph, arrows: list[Edge], source: str) -> Iterator[str]:
+    starts = [arrow.parent for arrow in arrows]
+    for node in dict.fromkeys(node for node in starts if starts.count(node) > 1):
+        group = group_label(structure(tree).below[node])
+        yield (
+            f"{source}: {starts.count(node)} migrations leave the branch above "
+            f"{group}, and this file does not say in which order, so the "
+            "graph may differ from TreeMix's. Put the run's .vertices.gz and .edges.gz beside it, "
+            "or use --rearrange."
+        )

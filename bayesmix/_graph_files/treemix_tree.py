@@ -73,10 +73,9 @@ def as_tree(graph: Graph, *, turning: bool = False) -> Tree:
     turns = (turned for n in range(len(admixed) + 1) for turned in combinations(admixed, n))
     faults = []
     for turned in islice(turns, _MOST_ORIENTATIONS if turning else 1):
+        arrows = {v: structure(graph).into[v][v not in turned] for v in admixed}
         try:
-            return _Builder(
-                graph, {v: structure(graph).into[v][v not in turned] for v in admixed}
-            ).tree()
+            return _Builder(graph, arrows).tree()
         except CannotHold as fault:
             faults.append(fault)
     raise faults[0]
@@ -87,6 +86,10 @@ class _Builder:
 
     def __init__(self, graph: Graph, arrows: dict[str, Edge]) -> None:
         self._graph, self._arrows = graph, arrows
+        # The edges out of each node: those of the tree, and the arrows.
+        out, minor = structure(graph).out, set(arrows.values())
+        self._branches = {node: [e for e in out[node] if e not in minor] for node in out}
+        self._leaving = {node: [e for e in out[node] if e in minor] for node in out}
         self._place = {migration.child: k for k, migration in enumerate(graph.migrations)}
         self._vertices: list[Vertex] = []
         self._tails: dict[str, tuple[Vertex, int]] = {}
@@ -95,7 +98,7 @@ class _Builder:
     def tree(self) -> Tree:
         graph, topped = self._graph, dict[str, Vertex]()
         for node in reversed(structure(graph).nodes):
-            below = self._branches(node)
+            below = self._branches[node]
             if structure(graph).out[node] and not below:
                 raise self._fault(node, "starts from an unsampled lineage, not from a branch")
             if len(below) != 1:
@@ -106,20 +109,6 @@ class _Builder:
             source, from_foot = self._tails[node]
             arrows.append(Arrow(source, len(source.pieces) - 1 - from_foot, *self._heads[node]))
         return Tree(self._vertices, arrows)
-
-    def _branches(self, node: str) -> list[Edge]:
-        return [
-            edge
-            for edge in structure(self._graph).out[node]
-            if edge != self._arrows.get(edge.child)
-        ]
-
-    def _leaving(self, node: str) -> list[Edge]:
-        return [
-            edge
-            for edge in structure(self._graph).out[node]
-            if edge == self._arrows.get(edge.child)
-        ]
 
     def _vertex(self, node: str, children: list[Vertex]) -> Vertex:
         while len(children) > 2:
@@ -132,16 +121,14 @@ class _Builder:
         """Fill in the branch above a vertex, from its foot up, and return its topmost node."""
         graph, path, source = self._graph, list[tuple[int, bool]](), None
         while True:
-            for edge in self._leaving(node):
+            for edge in self._leaving[node]:
                 if node == graph.root:
                     raise self._fault(node, "starts from the root, not from a branch")
                 self._tails[edge.child], source = (vertex, len(vertex.pieces)), node
                 vertex.pieces.insert(0, 0.0)
             if node == graph.root:
                 return node
-            [above] = [
-                edge for edge in structure(graph).into[node] if edge != self._arrows.get(node)
-            ]
+            [above] = [e for e in structure(graph).into[node] if e != self._arrows.get(node)]
             if node in self._arrows:
                 if source is not None:
                     raise self._fault(source, "starts from the branch just below an admixture")
@@ -154,10 +141,10 @@ class _Builder:
                 vertex.share *= share
                 vertex.pieces[0] /= share**2
             vertex.pieces[0] += above.drift or 0.0
-            if len(self._branches(above.parent)) != 1:
+            if len(self._branches[above.parent]) != 1:
                 return node
             node = above.parent
 
     def _fault(self, node: str, cause: str) -> CannotHold:
-        label = self._graph.migrations[self._place[self._leaving(node)[0].child]].label
+        label = self._graph.migrations[self._place[self._leaving[node][0].child]].label
         return CannotHold(f"the migration '{label}' {cause}")

@@ -1,22 +1,19 @@
-"""What both drawings of a graph do once their nodes have places: branches, arrows and labels."""
+"""What both drawings of a graph do once their nodes have places: branches, arrows and the key."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from bayesmix._plots.arrows import lone_points, route, shaft_and_head
-from bayesmix._plots.key import Key
-from bayesmix._plots.lettering import LINE_HEIGHT, printable, text_width
-from bayesmix._plots.room import Box, Room, along
-from bayesmix._plots.scene import Scene, Weight
-from bayesmix._plots.sheet import Proportion, Sheet, Target
-from bayesmix._plots.skeleton import Skeleton
-from bayesmix._plots.style import (
+from bayesmix._plots.lettering import LINE_HEIGHT, printable, text_width, wrapped
+from bayesmix._plots.room import Box, Room, along, lone_points, route, shaft_and_head
+from bayesmix._plots.scene import NOT_CONVERGED, UNCALIBRATED, Scene, Skeleton, Weight
+from bayesmix._plots.sheet import (
     BLUE,
     FAINT,
     GREEN,
     INK,
+    LARGEST_WEIGHT,
     MUTED,
     NAME_SIZE,
     NOTE_SIZE,
@@ -25,9 +22,16 @@ from bayesmix._plots.style import (
     VERMILION,
     Color,
     Colors,
+    Proportion,
+    Sheet,
+    Target,
     weight_color,
 )
 from bayesmix._values.claims import SURE
+
+_MARGIN = 8
+_BAR_WIDTH, _BAR_ROOM, _BAR_HEIGHT = 80, 106, 30
+_STEPS = 25
 
 LEFT = 24.0
 _TOP, _GAP, _BULGE = 10.0, 4.0, 18.0
@@ -36,6 +40,65 @@ _PITCH, _SUPPORTED_PITCH = 12.0, 18.0
 _NEAR = 7
 _SHADE = 4.0
 _DASHES, _DOTS = (0, (2.5, 1.5)), (0, (1, 1.2))
+
+
+class Key:
+    """``notes`` come first, and say what is special to one kind of drawing."""
+
+    def __init__(self, scene: Scene, notes: Sequence[str]) -> None:
+        self._coloured = any(w.determined and w.value is not None for w in scene.weights)
+        self._left = _MARGIN + _BAR_ROOM * self._coloured
+        self._text = " ".join(filter(None, [*notes, *_sentences(scene)]))
+
+    def height(self, width: float) -> float:
+        text = len(self._lines(width)) * NOTE_SIZE * LINE_HEIGHT
+        return max(text, _BAR_HEIGHT * self._coloured) + _MARGIN
+
+    def draw(self, sheet: Sheet) -> None:
+        top = sheet.height - self.height(sheet.width) + NOTE_SIZE / 2 + 2
+        for k, line in enumerate(self._lines(sheet.width)):
+            at = (self._left, top + k * NOTE_SIZE * LINE_HEIGHT)
+            sheet.text(at, line, NOTE_SIZE, color=MUTED)
+        if self._coloured:
+            _draw_colour_scale(sheet, top)
+
+    def _lines(self, width: float) -> list[str]:
+        return wrapped(self._text, NOTE_SIZE, width - self._left - _MARGIN) if self._text else []
+
+
+def _sentences(scene: Scene) -> Iterator[str]:
+    if scene.converged is not None:
+        yield NOT_CONVERGED * (not scene.converged)
+        yield "Blue italics at forks: the clade's probability (%)."
+        if scene.weights:
+            yield "Arrows: an event, and its mean weight (95% interval) if this is the recipient."
+        if scene.shades:
+            yield "Where its ends are unsure, possible donors are green and recipients orange."
+        yield f"Pale branches and dotted arrows: a probability of {SURE:.0%} or less."
+    elif any(weight.interval for weight in scene.weights):
+        yield "Arrows: posterior mean weight (95% interval, conditional on this graph)."
+    elif any(weight.error is not None for weight in scene.weights):
+        yield "Arrows: weight ± one jackknife standard error, conditional on this graph."
+    if scene.uncalibrated and scene.weights:
+        yield UNCALIBRATED
+    if not all(weight.determined for weight in scene.weights):
+        yield "Dashed grey arrows: the data do not determine the weight."
+    if scene.undetermined:
+        yield "Dashed branches with ◇: the data do not determine the length."
+    if scene.replicates:
+        yield f"Support (blue italics at forks): % of {scene.replicates:,} bootstrap replicates."
+    if scene.error is not None:
+        yield "The position of the root is assumed, not estimated."
+
+
+def _draw_colour_scale(sheet: Sheet, top: float) -> None:
+    sheet.text((_MARGIN, top), "Migration weight", NOTE_SIZE)
+    sheet.colour_bar(
+        (_MARGIN, top + 6), _BAR_WIDTH, _STEPS, lambda x: weight_color(x * LARGEST_WEIGHT)
+    )
+    for share, side in ((0, "left"), (0.5, "center"), (1, "right")):
+        at = (_MARGIN + share * _BAR_WIDTH, top + 19)
+        sheet.text(at, f"{share * LARGEST_WEIGHT:g}", SMALL_SIZE, ha=side)
 
 
 class Drawing:
@@ -142,10 +205,8 @@ class Drawing:
         for (group, is_recipient), shades in by_place.items():
             parts = [path for node, path in paths.items() if self._skeleton.below(node) == group]
             (left, y), right = parts[0][1], parts[-1][2][0]
-            y, spare = (
-                y + (_SHADE if is_recipient else -_SHADE) / 2,
-                max(_SHADE * 2 + left - right, 0),
-            )
+            y += (_SHADE if is_recipient else -_SHADE) / 2
+            spare = max(_SHADE * 2 + left - right, 0)
             band = np.array([(left - spare / 2, y), (right + spare / 2, y)])
             color = VERMILION if is_recipient else GREEN
             alpha = 0.15 + 0.5 * max(shade.probability for shade in shades)
@@ -159,9 +220,8 @@ class Drawing:
         for number, curve in enumerate(curves):
             self._draw_arrow(number, curve)
         for node, share in self._fork_support().items():
-            self._write_number(
-                self._scene.percent(share), self.at[node][None] + (2, 0), BLUE, "italic"
-            )
+            beside = self.at[node][None] + (2, 0)
+            self._write_number(self._scene.percent(share), beside, BLUE, "italic")
         for text, anchors, color in self._shaded:
             self._write_number(text, anchors, color, "normal")
         for text, anchors in numbers:
@@ -228,10 +288,8 @@ class Drawing:
 
     def _label_arrow(self, number: int, curves: Sequence[np.ndarray]) -> None:
         weight, anchors = self._scene.weights[number], lone_points(curves, number)
-        lines, color = (
-            [f"{self._scene.tag(number)}: {weight.estimate}", *weight.remarks],
-            _arrow_color(weight),
-        )
+        lines = [f"{self._scene.tag(number)}: {weight.estimate}", *weight.remarks]
+        color = _arrow_color(weight)
         text, height = "\n".join(lines), NOTE_SIZE * LINE_HEIGHT * len(lines)
         *_, box, (edge, anchor) = self._room.place(
             text_width(text, NOTE_SIZE) + 6, height + self._clearance, anchors

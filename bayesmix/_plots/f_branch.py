@@ -8,11 +8,19 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from bayesmix._fstats.f_branch import Cell, FBranch
-from bayesmix._fstats.species_tree import SpeciesTree
+from bayesmix._fstats.f_branch import Cell, FBranch, SpeciesTree
 from bayesmix._plots.lettering import LINE_HEIGHT, printable, text_width, wrapped
-from bayesmix._plots.sheet import Sheet, Target
-from bayesmix._plots.style import BLUE, FAINT, INK, MUTED, NAME_SIZE, NOTE_SIZE, SMALL_SIZE
+from bayesmix._plots.sheet import (
+    BLUE,
+    FAINT,
+    INK,
+    MUTED,
+    NAME_SIZE,
+    NOTE_SIZE,
+    SMALL_SIZE,
+    Sheet,
+    Target,
+)
 
 Marks = Mapping[str, Iterable[Cell]]
 
@@ -171,10 +179,7 @@ def _draw_marks(
 
 
 def _draw_bar(sheet: Sheet, at: tuple[float, float], limit: float) -> None:
-    shares = np.arange(_BAR_STEPS) / _BAR_STEPS
-    # Each step reaches to the end, under the later ones, so that no seam shows.
-    steps = [at + np.array([x * _BAR, 0]) + _CORNERS * ((1 - x) * _BAR, 7) for x in shares]
-    sheet.shapes(steps, _color(shares + 0.5 / _BAR_STEPS))
+    sheet.colour_bar(at, _BAR, _BAR_STEPS, _color)
     sheet.text((at[0] - _GAP, at[1] + 3.5), "f-branch", NAME_SIZE, ha="right")
     for value in MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(0, limit):
         if value <= limit * 1.001:
@@ -193,5 +198,5 @@ def _key_lines(tree: SpeciesTree, labels: list[str], width: float) -> list[tuple
     ]
 
 
-def _color(shares: np.ndarray) -> np.ndarray:
+def _color(shares: np.ndarray | float) -> np.ndarray:
     return colormaps["Reds"](_PALEST + (1 - _PALEST) * np.minimum(shares, 1))

@@ -10,11 +10,10 @@ import matplotlib as mpl
 from matplotlib.figure import Figure
 
 from bayesmix._fit.fitted import FittedGraph
-from bayesmix._plots.drift_tree import draw_drift_tree
+from bayesmix._plots.charts import draw_choice
+from bayesmix._plots.graphs import draw_drift_tree
 from bayesmix._plots.lettering import missing_letters_ignored
-from bayesmix._plots.scene import scene_of
-from bayesmix._plots.scores import draw_choice
-from bayesmix._plots.skeleton import Skeleton
+from bayesmix._plots.scene import Skeleton, scene_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,8 +10,7 @@ from matplotlib.lines import Line2D
 from bayesmix._individuals.advice import suspects
 from bayesmix._individuals.survey import Survey
 from bayesmix._plots.lettering import LINE_HEIGHT, font_warnings, literal, printable, text_width
-from bayesmix._plots.sheet import Target, axes_for, size_of
-from bayesmix._plots.style import INK, MUTED, NOTE_SIZE, SMALL_SIZE
+from bayesmix._plots.sheet import INK, MUTED, NOTE_SIZE, SMALL_SIZE, Target, axes_for, size_of
 
 _HUES = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#7f7f7f")
 _MARKERS = "os^DvP<X>p"

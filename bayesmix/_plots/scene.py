@@ -1,16 +1,19 @@
-"""What a figure shows of a result: the graph, and what is known of each weight and length."""
+"""What a figure shows of a result: the graph's tree, and what is known of weights and lengths."""
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
+
 from bayesmix._fit.fitted import NEGLIGIBLE_WEIGHT, FittedGraph
-from bayesmix._plots.style import decimals, percent, probability
-from bayesmix._support.errors import InputError
+from bayesmix._support.errors import InputError, require_populations
 from bayesmix._values.claims import SURE
-from bayesmix._values.graph import Graph
+from bayesmix._values.graph import Edge, Graph, structure
+from bayesmix._values.labels import fresh_names
 
 if TYPE_CHECKING:
     from bayesmix._compare.support import Replicates
@@ -21,13 +24,45 @@ NOT_DETERMINED = "not determined"
 NOT_CONVERGED = "The chains have NOT converged, so these probabilities cannot be trusted."
 _LEAST_SHADED = 0.03
 UNCALIBRATED = "The posterior intervals are not calibrated, and may be much too narrow."
-# Columns of a table of migrations that are True where an estimate alone would mislead.
-_CAUTIONS = {
-    "by_bounds": "rests on zero branches",
-    "prior_dominated": "mostly prior",
-    "two_modes": "two modes",
-    "straddles_half": "either side of 0.5",
+# A fork is turned over only if the arrows' squared lengths, in rows, then fall by this much.
+_WORTH_TURNING = 4
+
+
+class Caveat(NamedTuple):
+    """Why a weight's estimate alone would mislead, in the words for each place."""
+
+    figure: str
+    terminal: str
+    report: str
+
+
+# By the column of a table of migrations that is True where it holds.
+CAVEATS = {
+    "by_bounds": Caveat(
+        "rests on zero branches",
+        "rests on branches of no length",
+        "Its weight rests on branches of no length: others would need a negative drift.",
+    ),
+    "prior_dominated": Caveat(
+        "mostly prior",
+        "set mostly by the prior",
+        "This estimate owes more to the prior than to the data.",
+    ),
+    "two_modes": Caveat(
+        "two modes",
+        "two values fit",
+        "Its posterior has two peaks, so the mean and the interval describe it badly.",
+    ),
+    "straddles_half": Caveat(
+        "either side of 0.5",
+        "may be the larger share",
+        "The two sources gave about equal shares, so either could be the migration.",
+    ),
 }
+
+
+def caveats(row: dict[str, Any]) -> list[Caveat]:
+    return [caveat for column, caveat in CAVEATS.items() if row.get(column)]
 
 
 @dataclass(frozen=True)
@@ -50,7 +85,7 @@ class Weight:
     def of_row(cls, row: dict[str, Any]) -> "Weight":
         """From a row of a table of migrations, with or without the posterior's columns."""
         row = {k: v for k, v in row.items() if not (isinstance(v, float) and math.isnan(v))}
-        cautions = tuple(words for column, words in _CAUTIONS.items() if row.get(column))
+        cautions = tuple(caveat.figure for caveat in caveats(row))
         determined, support = bool(row["identified"]), row.get("support")
         if row.get("mean") is not None:
             interval = (row["lower"], row["upper"])
@@ -58,6 +93,12 @@ class Weight:
         if row["weight_ml"] < NEGLIGIBLE_WEIGHT:
             return cls(0.0, support=support)
         return cls(row["weight_ml"], determined, row.get("jackknife_se"), None, cautions, support)
+
+    @classmethod
+    def over_graphs(cls, row: dict[str, Any]) -> "Weight":
+        """From a mean and interval of the posterior over graphs."""
+        interval = (row["lower"], row["upper"])
+        return cls(row["mean"], error=(interval[1] - interval[0]) / 4, interval=interval)
 
     @property
     def estimate(self) -> str:
@@ -139,6 +180,22 @@ def summary_tag(number: int, row: dict[str, Any]) -> str:
     return row["event"] or tag(number, "S")
 
 
+def decimals(value: float, error: float | None = None) -> int:
+    """Two places for a weight, and more where it or its error would otherwise print as zero."""
+    least = min((x for x in (value, error) if x), default=1.0)
+    return int(np.clip(np.ceil(-np.log10(least)), 2, 4))
+
+
+def probability(share: float) -> str:
+    """As `percent`, for a share of draws, which cannot show that a claim is certain."""
+    return ">99" if share > 0.995 else percent(share)
+
+
+def percent(share: float) -> str:
+    """Whole percent, without the sign. Only all is 100, and only none is 0."""
+    return str(round(100 * share) if share in (0, 1) else min(max(round(100 * share), 1), 99))
+
+
 def scene_of(
     result: Graph | FittedGraph,
     posterior: "FitDraws | None" = None,
@@ -172,11 +229,8 @@ def summary_scene(found: "GraphDraws") -> Scene:
             remarks.append(f"with these ends {scene.percent(row['probability'])}%")
         if recipient := recipients.get(row["event"]):
             row = next(each for each in event["recipients"] if each["populations"] == recipient)
-        if row["mean"] is None:
-            return replace(fitted, cautions=(*remarks,), probability=event["probability"])
-        interval = (row["lower"], row["upper"])
-        error = (interval[1] - interval[0]) / 4
-        return Weight(row["mean"], True, error, interval, (*remarks,), None, event["probability"])
+        shown = fitted if row["mean"] is None else Weight.over_graphs(row)
+        return replace(shown, cautions=(*remarks,), probability=event["probability"])
 
     sure = (event for event in events.values() if event["probability"] > SURE)
     return replace(
@@ -234,3 +288,113 @@ def _supported(scene: Scene, support: "Replicates") -> Scene:
     return replace(
         scene, weights=weights, clade_support=support.clade_support, replicates=support.replicates
     )
+
+
+class Skeleton:
+    """Small clades come first, except where turning a fork shortens the arrows or meets ``order``.
+
+    A tip is a population or an unsampled lineage: one that leaves descendants only by migration.
+    A migration with drift of its own starts from such a lineage.
+
+    Attributes
+    ----------
+    branches
+        The main edge above each node but the root, parents first.
+    arrows
+        The two ends of each of the graph's migrations.
+    """
+
+    def __init__(self, graph: Graph, order: Iterable[str] | None = None) -> None:
+        self.graph, nodes, into = graph, structure(graph).nodes, structure(graph).into
+        self.branches = {node: into[node][0] for node in nodes[1:]}
+        self.arrows: list[tuple[str, str]] = []
+        fresh = fresh_names(nodes)
+        for migration in graph.migrations:
+            source, drift = migration.parent, into[migration.child][1].drift
+            if drift:
+                source = next(fresh)
+                self.branches[source] = Edge(migration.parent, source, drift)
+            self.arrows.append((source, migration.child))
+        self.children: dict[str, list[str]] = {v: [] for v in (graph.root, *self.branches)}
+        for node in sorted(self.branches, key=lambda v: (len(self.below(v)), self.below(v))):
+            self.children[self.branches[node].parent].append(node)
+        self._shorten_arrows()
+        if order is not None:
+            self._follow(self.completed(order))
+
+    def below(self, node: str) -> tuple[str, ...]:
+        return structure(self.graph).below.get(node, ())
+
+    @property
+    def tips(self) -> list[str]:
+        """From the top row down."""
+        return [node for node in self._walk() if not self.children[node]]
+
+    @property
+    def populations(self) -> list[str]:
+        return [tip for tip in self.tips if self.below(tip)]
+
+    def completed(self, order: Iterable[str]) -> list[str]:
+        """The user's order, followed by the populations that it leaves out."""
+        if isinstance(order, str):
+            raise TypeError("order must be a list of populations, not one string.")
+        order = list(order)
+        require_populations(order, self.graph.populations, "ordered population")
+        if len(set(order)) < len(order):
+            raise InputError(f"The order has '{max(order, key=order.count)}' more than once.")
+        return order + [name for name in self.populations if name not in order]
+
+    def rows(self) -> dict[str, float]:
+        """Tips lie on whole rows, and each fork on the half row between two of its clades.
+
+        So no branch runs to the right of a tip or of a fork, which leaves room for their labels.
+        """
+        first, rows, count = {}, {}, 0
+        for node in self._walk():
+            first[node] = count
+            count += not self.children[node]
+        for node, children in reversed(self.children.items()):
+            if len(children) > 1:
+                rows[node] = first[children[len(children) // 2]] - 0.5
+            else:
+                rows[node] = rows[children[0]] if children else first[node]
+        return rows
+
+    @cached_property
+    def has_lengths(self) -> bool:
+        return any(edge.drift for edge in self.branches.values())
+
+    def _walk(self) -> Iterator[str]:
+        stack = [self.graph.root]
+        while stack:
+            yield (node := stack.pop())
+            stack += reversed(self.children[node])
+
+    def _shorten_arrows(self) -> None:
+        def length() -> float:
+            rows = self.rows()
+            return sum((rows[source] - rows[target]) ** 2 for source, target in self.arrows)
+
+        above = {node for ends in self.arrows for node in ends}
+        for node in reversed(self.branches):
+            if node in above:
+                above.add(self.branches[node].parent)
+        forks = [self.children[v] for v in self.branches if v in above and self.children[v][1:]]
+        shortest, before = length(), None
+        while shortest != before:
+            before = shortest
+            for children in forks:
+                children.reverse()
+                if (turned := length()) <= shortest - _WORTH_TURNING:
+                    shortest = turned
+                else:
+                    children.reverse()
+
+    def _follow(self, order: Sequence[str]) -> None:
+        rank = {name: k for k, name in enumerate(order)}
+
+        def place(node: str) -> float:
+            return min((rank[name] for name in self.below(node)), default=-1)
+
+        for children in self.children.values():
+            children.sort(key=place)

@@ -3,12 +3,11 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from bayesmix._qpadm.mixture import Mixture, flattened, require_testable
-from bayesmix._qpadm.panel import JointCovariance
+from bayesmix._qpadm.matrix import JointCovariance
+from bayesmix._qpadm.mixture import Mixture, flattened, require_testable, rotate
 from bayesmix._qpadm.rank import rank_tests
 from bayesmix._qpadm.request import MAX_SOURCES, Names, model_names, rotation_names, wave_names
 from bayesmix._qpadm.result import FittedMixture, QpAdm
-from bayesmix._qpadm.rotation import rotate
 from bayesmix._support.errors import warn
 from bayesmix._support.progress import showing_progress
 from bayesmix._support.views import unwrap, wrap
@@ -137,7 +136,7 @@ def fit_qpadm(
     panel = JointCovariance.of(data, (target, *sources, *references), all_snps)
     model = Mixture(panel, target, sources, references)
     require_testable(model.matrix)
-    return FittedMixture(data, model)
+    return FittedMixture(model)
 
 
 def fit_qpwave(

@@ -6,10 +6,10 @@ from numbers import Integral
 from os.path import isfile
 
 from bayesmix._genotypes.source import tidy_name
-from bayesmix._graph_files.fields import located
-from bayesmix._graph_files.known_migrations import split_names
+from bayesmix._graph_files.fields import located, split_names
 from bayesmix._support.errors import InputError, quoted
 from bayesmix._support.text import content_lines
+from bayesmix._support.words import counted
 
 Names = str | Iterable[str]
 
@@ -23,9 +23,10 @@ def model_names(
     one, left, right = _model_sides(populations, target, sources, references)
     if len(right) <= len(left):
         raise InputError(
-            f"There are too few references: a model with {_counted(left, 'source')} needs at least "
-            f"{len(left) + 1}, and there {'is' if len(right) == 1 else 'are'} {len(right)}. Add "
-            "references that are related to the sources in different ways, or use fewer sources."
+            f"There are too few references: a model with {counted(len(left), 'source')} needs at "
+            f"least {len(left) + 1}, and there {'is' if len(right) == 1 else 'are'} {len(right)}. "
+            "Add references that are related to the sources in different ways, or use fewer "
+            "sources."
         )
     return one, left, right
 
@@ -113,7 +114,3 @@ def _named(text: str, populations: Sequence[str], role: str) -> list[str]:
         with located(f"{text}, line {number}"):
             names += split(line if tidy_name(line) in populations else line.strip(' \t;"'))
     return names
-
-
-def _counted(names: Sequence[str], noun: str) -> str:
-    return f"{len(names)} {noun}{'s' * (len(names) != 1)}"

@@ -1,22 +1,22 @@
-"""A qpAdm model."""
+"""The result of a qpAdm model, and the files that qpAdm, qpWave and a rotation write."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from bayesmix._qpadm.mixture import LEVEL, Mixture, flattened
-from bayesmix._qpadm.posterior import posterior_draws
+from bayesmix._qpadm.matrix import JointCovariance
+from bayesmix._qpadm.mixture import LEVEL, Mixture, flattened, posterior_draws
 from bayesmix._qpadm.rank import nested_p_value, rank_tests
-from bayesmix._qpadm.saving import QPADM, save
 from bayesmix._support.errors import quoted
 from bayesmix._support.files import StrPath
-from bayesmix._support.tables import html_card
+from bayesmix._support.folders import check_folder, saving
+from bayesmix._support.tables import html_card, write_table
 from bayesmix._support.views import View, forwarded
-from bayesmix._values.dataset import Dataset
+from bayesmix._version import __version__
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,11 +27,45 @@ Rows = list[dict[str, Any]]
 _ALL_SUBSETS = 6
 
 
+class Files(NamedTuple):
+    record: str
+    tables: tuple[str, ...]
+
+    def check(self, folder: StrPath) -> None:
+        check_folder(folder, self.record, self.tables)
+
+    def save(
+        self,
+        folder: StrPath,
+        results: Mapping[str, Any],
+        tables: Sequence[Rows],
+        panel: JointCovariance,
+        warnings: Sequence[str],
+    ) -> None:
+        summary = {
+            **results,
+            "n_snps": panel.n_snps,
+            "n_blocks": len(panel.deviations),
+            "warnings": (*panel.data.warnings, *warnings),
+            "data": panel.data.summary(),
+            "versions": {"bayesmix": __version__},
+        }
+        self.check(folder)
+        with saving(folder, self.record, summary) as drafts:
+            for name, rows in zip(self.tables, tables, strict=True):
+                if rows:
+                    write_table(rows, drafts / name)
+
+
+QPADM = Files("qpadm.json", ("qpadm-weights.tsv", "qpadm-ranks.tsv", "qpadm-nested.tsv"))
+QPWAVE = Files("qpwave.json", ("qpwave.tsv",))
+ROTATION = Files("rotation.json", ("rotation.tsv",))
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class FittedMixture:
     """A qpAdm model with its posterior, ranks and nested models."""
 
-    data: Dataset
     model: Mixture
 
     @property
@@ -87,7 +121,7 @@ class FittedMixture:
     def save(self, folder: StrPath) -> None:
         """Write qpadm.json and its tables, as ``bayesmix qpadm`` does."""
         tables = (self._weights, self._ranks, flattened(self._nested))
-        save(folder, QPADM, self.summary(), tables, self.data, self.model.panel, self.warnings)
+        QPADM.save(folder, self.summary(), tables, self.model.panel, self.warnings)
 
     def __repr__(self) -> str:
         return f"<QpAdm: {self.headline}>"

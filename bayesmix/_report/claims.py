@@ -1,13 +1,13 @@
 """The answer over all graphs, in sentences and tables. The terminal prints the same sentences."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
-from bayesmix._plots import style
+from bayesmix._plots import scene
 from bayesmix._plots.scene import Weight, summary_tag
+from bayesmix._report.findings import MISSING, Statement, Summary, Tone, p_equals
 from bayesmix._report.tables import ENDS, ReportTable, table
-from bayesmix._report.words import MISSING, Statement, Summary, Tone, p_equals
 from bayesmix._support.words import counted
 from bayesmix._values.claims import SURE
 from bayesmix._values.findings import BEST_GRAPH, Finding
@@ -20,7 +20,7 @@ _UNSEEN = "Weak gene flow, and flow between sisters, cannot be seen."
 
 
 def chance(share: float, converged: bool) -> str:
-    text = f"{style.probability(share)}%" if share >= 0.005 else "<1%"
+    text = f"{scene.probability(share)}%" if share >= 0.005 else "<1%"
     return text if converged else f"{text}?"
 
 
@@ -62,10 +62,8 @@ def answer(summary: Summary) -> Iterator[Statement]:
 
 def results(summary: Summary) -> str:
     """A paragraph for a paper."""
-    found, checks = (
-        summary["graph_posterior"],
-        summary["graph_posterior"]["summary_graph"]["checks"],
-    )
+    found = summary["graph_posterior"]
+    checks = found["summary_graph"]["checks"]
     sure, counts = _sure(found["events"]), np.array(found["migration_count"])
     is_unsound = any(entry["severity"] == "serious" for entry in summary["findings"])
     sentences = ["[Not ready to publish; see the warnings.]"] * is_unsound
@@ -116,16 +114,12 @@ def _decimal(share: float) -> str:
 def _count(found: Summary, sure: int) -> Statement:
     counts = np.array(found["migration_count"])
     low, high = np.searchsorted(counts.cumsum(), [0.05, 0.95]).tolist()
+    none = chance(counts[0], found["converged"])
     if counts[0] > SURE:
-        return Statement(
-            f"The data show no migration ({chance(counts[0], found['converged'])}).", _UNSEEN
-        )
+        return Statement(f"The data show no migration ({none}).", _UNSEEN)
     if not sure and counts[0] > 1 - SURE:
-        none = chance(counts[0], found["converged"])
-        return Statement(
-            "No event of gene flow is sure.",
-            f"The probability of no migration is {none}. {_UNSEEN}",
-        )
+        text = f"The probability of no migration is {none}. {_UNSEEN}"
+        return Statement("No event of gene flow is sure.", text)
     number = counted(high, "migration") if low == high else f"{low} to {counted(high, 'migration')}"
     lead = f"{counted(sure, 'event').capitalize()} of gene flow {'are' if sure > 1 else 'is'} sure."
     return Statement(lead, f"The data show {number} in all. {_UNSEEN}")
@@ -142,7 +136,8 @@ def _clades(found: Summary) -> Statement:
     return Statement(f"{lead}:", tree.replace(",", ", "))
 
 
-def _first(lines: list[str]) -> tuple[str, ...]:
+def _first(texts: Iterable[str]) -> tuple[str, ...]:
+    lines = list(texts)
     rest = lines[_MOST_LINES:]
     return (*lines[:_MOST_LINES], *(rest if len(rest) < 2 else [f"and {len(rest)} more"]))
 
@@ -156,12 +151,7 @@ def claim_tables(summary: Summary) -> dict[str, ReportTable]:
         return chance(row[key], found["converged"])
 
     def weight(row: Summary) -> str:
-        if row["mean"] is None:
-            return MISSING
-        interval = (row["lower"], row["upper"])
-        return Weight(
-            row["mean"], error=(interval[1] - interval[0]) / 4, interval=interval
-        ).estimate
+        return MISSING if row["mean"] is None else Weight.over_graphs(row).estimate
 
     def likely(key: str) -> list[Summary]:
         return [row for row in found[key] if row["probability"] >= _TABULATED]
@@ -184,13 +174,11 @@ def claim_tables(summary: Summary) -> dict[str, ReportTable]:
                 "": lambda row: row["label"],
                 "Probability": probability,
                 "Alternatives": lambda row: _first(
-                    [f"{each['label']}: {probability(each)}" for each in row["alternatives"]]
+                    f"{each['label']}: {probability(each)}" for each in row["alternatives"]
                 ),
                 "Recipients": lambda row: _first(
-                    [
-                        f"{group_label(each['populations'])}: {probability(each)}, {weight(each)}"
-                        for each in row["recipients"]
-                    ]
+                    f"{group_label(each['populations'])}: {probability(each)}, {weight(each)}"
+                    for each in row["recipients"]
                 ),
                 "Bootstrap support": lambda row: (
                     f"{row['support']:.0%}" if "support" in row else MISSING

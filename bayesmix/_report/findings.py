@@ -1,25 +1,54 @@
 """What an analysis found, in plain words that claim no more than the numbers do."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+from typing import Any, Literal, NamedTuple
 
 from bayesmix._checks.summary import LEVEL
 from bayesmix._compare.comparison import Ranking
 from bayesmix._compare.features import Features
 from bayesmix._fit.fitted import NEGLIGIBLE_WEIGHT, FittedGraph
-from bayesmix._plots.scene import UNCALIBRATED, Weight, tag
-from bayesmix._plots.style import decimals, percent
-from bayesmix._report.words import Statement, Summary, Tone, candidates, p_equals
+from bayesmix._plots.scene import UNCALIBRATED, Weight, caveats, decimals, percent, tag
 from bayesmix._support.words import counted, joined, listed
 from bayesmix._values.graph import Graph, structure
 
+# The content of summary.json, or one entry of it.
+Summary = dict[str, Any]
+
+Tone = Literal["plain", "good", "care"]
+
+MISSING = "–"
+
 _WELL_SUPPORTED = 0.9
 _NEAR_ZERO = 0.1
-_FLAGS = {
-    "by_bounds": "Its weight rests on branches of no length: others would need a negative drift.",
-    "prior_dominated": "This estimate owes more to the prior than to the data.",
-    "two_modes": "Its posterior has two peaks, so the mean and the interval describe it badly.",
-    "straddles_half": "The two sources gave about equal shares, so either could be the migration.",
-}
+
+
+class Statement(NamedTuple):
+    """A result in words, on the page or the terminal."""
+
+    lead: str
+    text: str
+    tone: Tone = "plain"
+
+
+def candidates(names: Sequence[str]) -> str:
+    """'candidates 1, 2 and 10', from their names."""
+    numbers = sorted((name.removeprefix("candidate ") for name in names), key=int)
+    return f"candidate{'s' * (len(names) > 1)} {joined(numbers)}"
+
+
+def number(value: float | None, form: str) -> str:
+    return MISSING if value is None or value != value else f"{value:{form}}".replace("-", "−")
+
+
+def p_value(value: float | None, floor: float = 1e-4) -> str:
+    """No p-value is given as smaller than its test can show."""
+    return f"≤ {floor:g}" if value is not None and value <= floor else number(value, ".2g")
+
+
+def p_equals(value: float, floor: float = 1e-4) -> str:
+    text = p_value(value, floor)
+    return (f"p {text}" if value <= floor else f"p = {text}").replace(" ", "\N{NO-BREAK SPACE}")
 
 
 def verdicts(summary: Summary, converged: bool = True) -> Iterator[Statement]:
@@ -196,8 +225,26 @@ def _doubts(row: Summary, lacking: list[str]) -> Iterator[str]:
     elif row.get("lower", 1) < _NEAR_ZERO * row.get("upper", 1):
         yield "Its interval reaches down to almost nothing."
     if row["identified"]:
-        yield from (sentence for flag, sentence in _FLAGS.items() if row.get(flag))
+        yield from (caveat.report for caveat in caveats(row))
     if row.get("support", 1) <= _WELL_SUPPORTED:
         yield f"It recurs in only {percent(row['support'])}% of bootstrap searches."
     if lacking:
         yield f"It is missing from {candidates(lacking)}, which the data cannot rule out."
+
+
+def placement_findings(summary: Summary) -> Iterator[Statement]:
+    for population, group in groupby(summary.get("placements", ()), lambda row: row["population"]):
+        rows = list(group)
+        best = next((row for row in rows if row["chosen"] and row["tied"] is not False), rows[0])
+        lead = f"The given graph lacks {population}, which fits {best['placement']}."
+        rows = [row for row in rows if best["admixed"] or not row["admixed"]]
+        kind = "" if best["admixed"] else "unadmixed "
+        if best["score"] is None:
+            yield Statement(lead, "Without genomic blocks, other places cannot be tested.", "care")
+        elif rivals := sum(row["tied"] for row in rows if row is not best):
+            text = f"The data cannot tell that from {counted(rivals, f'other {kind}place')}."
+            yield Statement(lead, text, "care")
+        else:
+            yield Statement(
+                lead, f"Every other {kind}place predicts held-out blocks clearly worse.", "good"
+            )

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from bayesmix._report.words import Summary
+from bayesmix._report.findings import Summary
 from bayesmix._support.words import counted, joined
 
 _CORRECTIONS = {

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -18,19 +17,15 @@ from bayesmix._compare.support import Replicates
 from bayesmix._fit.fitted import FittedGraph
 from bayesmix._fstats.f_branch import Cell, FBranch
 from bayesmix._individuals.survey import Survey
-from bayesmix._plots.claims import draw_chain_agreement, draw_migration_map
-from bayesmix._plots.drift_tree import draw_drift_tree
+from bayesmix._plots.charts import draw_chain_agreement, draw_choice, draw_comparison, draw_weights
 from bayesmix._plots.f_branch import draw_f_branch
 from bayesmix._plots.files import FORMATS, default_style, rendered, write_figure
-from bayesmix._plots.heat_map import draw_residuals
-from bayesmix._plots.layered import draw_layered
+from bayesmix._plots.graphs import draw_drift_tree, draw_layered
+from bayesmix._plots.heat_maps import draw_migration_map, draw_residuals
 from bayesmix._plots.pca import draw_pca
-from bayesmix._plots.scene import scene_of, summary_scene, summary_tag
-from bayesmix._plots.scores import draw_choice, draw_comparison
-from bayesmix._plots.skeleton import Skeleton
-from bayesmix._plots.weights import draw_weights
-from bayesmix._report import claims, diagnostics, findings, methods, placements, tables
-from bayesmix._report.words import Summary
+from bayesmix._plots.scene import Skeleton, scene_of, summary_scene, summary_tag
+from bayesmix._report import claims, findings, methods, tables
+from bayesmix._report.findings import Summary
 from bayesmix._support.errors import InputError
 
 if TYPE_CHECKING:
@@ -51,13 +46,25 @@ def write_report(
     survey: Survey | None = None,
 ) -> None:
     """Write report.html and the figures into a scratch folder. The page needs no other file."""
-    figures = {}
+
+    def drawn() -> Iterator[tuple[str, Axes]]:
+        yield from _claim_figures(over_graphs)
+        scene, skeleton = scene_of(fit, posterior, support), Skeleton(fit.graph)
+        yield "graph", draw_drift_tree(Figure, scene, skeleton, {})
+        yield "layered_graph", draw_layered(Figure, scene, skeleton, {})
+        yield "residuals", draw_residuals(Figure, fit, skeleton.populations, {})
+        if scene.weights:
+            yield "weights", draw_weights(Figure, fit, scene, posterior, support)
+        if comparison is not None:
+            yield "comparison", draw_comparison(Figure, comparison)
+        if choice is not None:
+            yield "migration_choice", draw_choice(Figure, choice)
+        if survey:
+            yield "pca", draw_pca(Figure, survey)
+
+    figures, converged = {}, not (posterior and posterior.convergence_warnings)
     with default_style():
-        for name, ax in chain(
-            _claim_figures(over_graphs),
-            _figures(fit, posterior, comparison, choice, support),
-            [("pca", draw_pca(Figure, survey))] if survey else [],
-        ):
+        for name, ax in drawn():
             paths = {kind: write_figure(folder, name, ax, kind) for kind in FORMATS}
             figures[name] = _inline(paths["svg"].read_text("utf-8"), name)
         rivals = dict(_rivals(fit, comparison))
@@ -74,38 +81,17 @@ def write_report(
         to_do=claims.things_to_do(summary),
         results=claims.results(summary) if over_graphs else "",
         claim_tables=claims.claim_tables(summary) if over_graphs else {},
-        verdicts=list(
-            findings.verdicts(summary, not (posterior and posterior.convergence_warnings))
-        ),
-        placed=list(placements.placement_findings(summary)),
+        verdicts=list(findings.verdicts(summary, converged)),
+        placed=list(findings.placement_findings(summary)),
         migrations=list(findings.migration_findings(summary, fit, comparison)),
         figures=figures,
         rivals=rivals,
-        tables=_tables(summary, fit),
-        misfit=list(diagnostics.misfit_tables(summary, fit)),
+        fit=fit,
+        tables=tables,
         methods=methods.methods(summary),
         settings=methods.settings(summary),
     )
     (folder / "report.html").write_text(page, "utf-8", "backslashreplace", newline="\n")
-
-
-def _figures(
-    fit: FittedGraph,
-    posterior: "FitDraws | None",
-    comparison: Ranking | None,
-    choice: CrossValidation | None,
-    support: Replicates | None,
-) -> Iterator[tuple[str, Axes]]:
-    scene, skeleton = scene_of(fit, posterior, support), Skeleton(fit.graph)
-    yield "graph", draw_drift_tree(Figure, scene, skeleton, {})
-    yield "layered_graph", draw_layered(Figure, scene, skeleton, {})
-    yield "residuals", draw_residuals(Figure, fit, skeleton.populations, {})
-    if scene.weights:
-        yield "weights", draw_weights(Figure, fit, scene, posterior, support)
-    if comparison is not None:
-        yield "comparison", draw_comparison(Figure, comparison)
-    if choice is not None:
-        yield "migration_choice", draw_choice(Figure, choice)
 
 
 def _claim_figures(found: "GraphDraws | None") -> Iterator[tuple[str, Axes]]:
@@ -137,25 +123,6 @@ def _rivals(fit: FittedGraph, comparison: Ranking | None) -> Iterator[tuple[str,
         if (rival := comparison.fits[name]).graph != fit.graph:
             ax = draw_drift_tree(Figure, scene_of(rival), Skeleton(rival.graph), {})
             yield name, _inline(rendered(ax, "svg").decode(), f"rival{number}")
-
-
-def _tables(summary: Summary, fit: FittedGraph) -> dict[str, tables.ReportTable]:
-    return {
-        "migrations": tables.migration_table(summary),
-        "candidates": tables.candidate_table(summary),
-        "placements": placements.placement_table(summary),
-        "shared": tables.shared_table(summary),
-        "clades": tables.clade_table(summary, fit.graph.clades),
-        "alternatives": tables.alternative_table(summary),
-        "drifts": tables.drift_table(summary),
-        "ancestry": tables.ancestry_table(summary),
-        "samples": tables.sample_table(summary),
-        "individuals": tables.individual_table(summary),
-        "qpadm": diagnostics.qpadm_table(summary),
-        "influence": diagnostics.influence_table(summary, fit),
-        "sampler": diagnostics.sampler_table(summary),
-        "search": diagnostics.search_table(summary),
-    }
 
 
 def _inline(svg: str, name: str) -> Markup:

@@ -1,13 +1,20 @@
-"""The report's tables of estimates, as text."""
+"""The report's tables of estimates and of checks, as text. report.html calls each by its name."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from operator import itemgetter
 from typing import Any, NamedTuple
 
-from bayesmix._plots.scene import NOT_DETERMINED, Weight, tag
-from bayesmix._plots.style import decimals, percent
-from bayesmix._report.words import MISSING, Summary, number, p_value
+from bayesmix._checks import tables as frames
+from bayesmix._checks.overall import worst_quartets
+from bayesmix._fit.fitted import FittedGraph
+from bayesmix._plots.scene import NOT_DETERMINED, Weight, decimals, percent, tag
+from bayesmix._report.findings import MISSING, Summary, number, p_value
 
 Columns = Mapping[str, Callable[[Summary], Any]]
+
+_SHOWN = 5
+# The smallest p-value of the checks that allow for how many things were looked at.
+_FLOOR = 1e-3
 
 
 class ReportTable(NamedTuple):
@@ -216,5 +223,145 @@ def individual_table(summary: Summary) -> ReportTable:
             "Population": lambda row: row["population"],
             "Nearest": lambda row: row["nearest"],
             "Finding": lambda row: row["detail"],
+        },
+    )
+
+
+def check_tables(summary: Summary, fit: FittedGraph) -> Iterator[ReportTable]:
+    """All the checks of fit, in the page's order. A table without rows is not shown."""
+    if summary["checks"].get("p_value") is not None:
+        yield from _misfit_tables(fit)
+    yield _qpadm_table(summary)
+    yield _influence_table(summary, fit)
+
+
+def _misfit_tables(fit: FittedGraph) -> Iterator[ReportTable]:
+    yield table(
+        "The populations that fit worst",
+        "The ratio is about 1 on the true graph. A missing migration shows at its donor, its "
+        "recipient and their relatives. The p-values allow for the number of populations.",
+        frames.population_table(fit).dropna().head(_SHOWN).reset_index().to_dict("records"),
+        {
+            "Population": lambda row: row["population"],
+            "Misfit ratio": numbers("misfit_ratio", ".2f"),
+            "p-value": lambda row: p_value(row["p_value"], _FLOOR),
+        },
+    )
+    yield table(
+        "The f4 statistics that fit worst",
+        "For f4(A, B; C, D), a positive z means that A and C, or B and D, share more than the "
+        "graph says. The p-values allow for how many statistics were looked at.",
+        (quartet._asdict() for quartet in worst_quartets(fit, _SHOWN)),
+        {
+            **{name.upper(): itemgetter(name) for name in "abcd"},
+            "z": numbers("z", ".1f"),
+            "p-value": lambda row: p_value(row["p_value"], _FLOOR),
+        },
+    )
+    helpful = frames.suggestion_table(fit, _SHOWN).drop_duplicates(["source", "target"])
+    yield table(
+        "The migrations that would help most",
+        "Each is added alone, with nothing else moved. Some migration always raises the "
+        "likelihood, so a gain is no evidence for it. The last two columns test the new graph.",
+        helpful.to_dict("records"),
+        {
+            **ENDS,
+            "Weight": estimates("weight_ml", ".2g"),
+            "Gain in ln L": numbers("log_likelihood_gain", ".1f"),
+            "Misfit ratio": numbers("misfit_ratio", ".2f"),
+            "p-value of fit": lambda row: p_value(row["p_value"]),
+        },
+    )
+
+
+def _influence_table(summary: Summary, fit: FittedGraph) -> ReportTable:
+    return table(
+        "The block with most influence on each weight",
+        "A change above 0.7 standard errors means that one block makes half of the weight's "
+        "variance: look at that region for selection or errors.",
+        frames.influence_table(fit, 1).to_dict("records") if fit.data.n_blocks else (),
+        {
+            "Migration": tags(summary),
+            "Block": lambda row: row["location"],
+            "Weight without it": numbers("weight_without", ".3f"),
+            "Change (standard errors)": numbers("change_in_se", "+.2f"),
+        },
+    )
+
+
+def _qpadm_table(summary: Summary) -> ReportTable:
+    def weight(key: str, error: str) -> Callable[[Summary], str]:
+        return lambda row: (
+            MISSING if row[error] is None else f"{number(row[key], '.3f')} ± {row[error]:.3f}"
+        )
+
+    def names(key: str) -> Callable[[Summary], list[str] | str]:
+        return lambda row: list(row[key]) or MISSING
+
+    verdicts = {True: "agree", False: "DISAGREE"}
+    return table(
+        "The weights without the graph",
+        "qpAdm estimates each weight from a target, two sources and some references, which the "
+        "graph only helps to choose. Its weight is that of the first source. If the two disagree, "
+        "the graph's weight rests on its other parts. A small p-value rejects qpAdm's model.",
+        summary["checks"].get("qpadm", ()),
+        {
+            "Migration": tags(summary),
+            "Graph ± s.e.": weight("weight_ml", "jackknife_se"),
+            "qpAdm ± s.e.": weight("qpadm_weight", "qpadm_se"),
+            "Verdict": lambda row: verdicts.get(row["agrees"], f"none: {row['note']}"),
+            "p-value": lambda row: p_value(row["p_value"]),
+            "Target": lambda row: row["target"] or MISSING,
+            "Sources": names("sources"),
+            "References": names("references"),
+        },
+    )
+
+
+def sampler_table(summary: Summary) -> ReportTable:
+    graphs = summary["candidates"] or [summary | {"name": "the given graph"}]
+    return table(
+        "Convergence of the sampler",
+        "R-hat should be at most 1.01, the effective sample size at least 400, and divergences at "
+        "most 0.1% of the draws. Meeting these says nothing of whether the "
+        "graph is right.",
+        ({"name": row["name"]} | row["diagnostics"] for row in graphs if "diagnostics" in row),
+        {
+            "Graph": lambda row: row["name"],
+            "Largest R-hat": numbers("max_rhat", ".3f"),
+            "Smallest effective sample size": numbers("min_ess", ",.0f"),
+            "Divergences": numbers("divergences", ",.0f"),
+        },
+    )
+
+
+def search_table(summary: Summary) -> ReportTable:
+    search = summary.get("search", {"by_migrations": (), "starts": 0, "starts_at_best": 0})
+    return table(
+        "The search",
+        f"{search['starts_at_best']} of {search['starts']} starts reached the best graph. Another "
+        "migration nearly always raises both numbers, so they cannot say how many there were.",
+        search["by_migrations"],
+        {
+            "Migrations": numbers("n_migrations", "d"),
+            "ln L": numbers("log_likelihood", ".2f"),
+            "Variance explained": numbers("variance_explained", ".2%"),
+        },
+    )
+
+
+def placement_table(summary: Summary) -> ReportTable:
+    return table(
+        "Places for the populations that the given graph lacks",
+        "The best unadmixed and admixed places, with the rest of the graph fixed. A needless "
+        "second source is usually tied with the place that lacks it.",
+        summary.get("placements", ()),
+        {
+            "Population": lambda row: row["population"],
+            "Placement": lambda row: row["placement"].replace(" -> ", " → "),
+            "ln L": numbers("log_likelihood", ".2f"),
+            "Held-out score behind the best": behind,
+            "Tied": tied,
+            "The graph shown": lambda row: "yes" if row["chosen"] else MISSING,
         },
     )

@@ -5,8 +5,8 @@ import pytest
 
 import bayesmix
 from bayesmix import BayesmixWarning, Graph, checks
-from bayesmix._checks.qpadm_models import suitable_models
 from bayesmix._checks.summary import summarise_checks
+from bayesmix._checks.without_graph import suitable_models
 from bayesmix._support.views import unwrap
 from tests.checks.drifted import drifted_data
 from tests.support.simulate import random_history

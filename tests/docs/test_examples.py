@@ -11,9 +11,9 @@ import pytest
 
 import bayesmix
 from bayesmix._cli.main import commands
-from bayesmix._cli.stand_ins import STAND_INS
 from bayesmix._example.api import COUNTS, TRUTH
 from bayesmix._support.tasks import run_tasks
+from bayesmix._treemix import STAND_INS
 from tests.support.commands import call
 from tests.support.resources import PROJECT
 

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bayesmix import InputError, from_newick, read_graph, to_newick, write_graph
-from bayesmix._graph_files.known_migrations import read_migrations
+from bayesmix._graph_files.fields import read_migrations
 from bayesmix._treemix.outputs import write_treemix_files
 from tests.support.graphs import random_graph
 from tests.support.treemix_files import unfitted

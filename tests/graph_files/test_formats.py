@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given
 
 from bayesmix import Graph, InputError, from_newick, read_graph, to_dot, to_newick, write_graph
-from bayesmix._graph_files.known_migrations import read_migrations
+from bayesmix._graph_files.fields import read_migrations
 from tests.support.graphs import graphs, path_covariance
 
 EDGES = [

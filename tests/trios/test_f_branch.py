@@ -68,13 +68,13 @@ def test_the_blocks_alone_give_the_same(data, graph, outgroup):
     np.testing.assert_allclose(found.values, expected.values, atol=1e-10)
 
 
-def test_the_blocks_take_the_graphs_own_root_but_no_matrix(data, graph, result):
-    found = FBranch.of_blocks(unwrap(data), graph)
+def test_the_blocks_serve_but_no_matrix(data, graph, result):
+    found = FBranch.of_blocks(unwrap(data), graph, ["Out"])
     assert found.tree.outgroup == ("Out",)
     np.testing.assert_allclose(found.values, unwrap(result).branches.values, atol=1e-10)
     other = random_graph(1, 5, 0)
     with pytest.raises(InputError, match="f-branch needs genomic blocks"):
-        FBranch.of_blocks(matrix_data(other), other)
+        FBranch.of_blocks(matrix_data(other), other, ["Out"])
 
 
 def test_a_graph_expects_a_pulses_weight_times_the_donors_share_of_drift():
@@ -91,7 +91,7 @@ def test_a_graph_expects_a_pulses_weight_times_the_donors_share_of_drift():
 
 def test_each_migration_lights_its_own_cells_and_a_missing_one_leaves_them(data, graph):
     fitted = bayesmix.fit(data, graph).graph
-    branches = FBranch.of_blocks(unwrap(data), fitted)
+    branches = FBranch.of_blocks(unwrap(data), fitted, ["Out"])
     lit = {m.target: named(branches, branches.lit_by(fitted, m)) for m in fitted.migrations}
     assert {("B", "E"), ("E", "B")} <= lit["B",] - lit["F",]
     assert {("F", "C"), ("F", "D")} <= lit["F",] - lit["B",]

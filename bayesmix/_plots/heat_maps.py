@@ -1,19 +1,35 @@
-"""The residuals of a fit, for each pair of populations."""
+"""Squares with a cell for each pair of populations: a fit's residuals, and who gave to whom."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import Normalize
 
-from bayesmix._checks.residuals import residual_matrix
+from bayesmix._checks.misfit import residual_matrix
 from bayesmix._fit.fitted import FittedGraph
-from bayesmix._plots.charts import name_grid, widest, write
-from bayesmix._plots.lettering import printable, text_width, wrapped
-from bayesmix._plots.sheet import Proportion, Target, axes_for, size_of
-from bayesmix._plots.style import INK, MUTED, NAME_SIZE, NOTE_SIZE, Colors
+from bayesmix._plots.lettering import LINE_HEIGHT, printable, text_width, wrapped
+from bayesmix._plots.scene import NOT_CONVERGED, probability
+from bayesmix._plots.sheet import (
+    FAINT,
+    INK,
+    MUTED,
+    NAME_SIZE,
+    NOTE_SIZE,
+    Colors,
+    Proportion,
+    Target,
+    axes_for,
+    name_grid,
+    size_of,
+    widest,
+    write,
+)
+
+if TYPE_CHECKING:
+    from bayesmix._graph_posterior.result import GraphDraws
 
 _MARKED, _CHANCE = 3, 0.0027
 # A scale that ended at the largest residual would make pure noise look like misfit.
@@ -21,6 +37,14 @@ _LEAST_LIMIT = 5
 _SIDE, _LEAST_CELL = 360, 11.1
 _NUMBERED_CELL, _MOST_VECTOR_CELLS = 20, 1000
 _CORNERS = np.array([(-0.5, -0.5), (0.5, -0.5), (0.5, 0.5), (-0.5, 0.5)])
+
+_MAP_SIDE, _LEAST_MAP_CELL, _NUMBERED_MAP_CELL = 300, 10.5, 16
+_LEAST_NUMBERED = 0.05
+_KEY_ROOM = 52
+_MAP_NOTE = (
+    "The probability that the recipient, or an ancestor of it, received a migration from the "
+    "donor's own branch or from one that leads to it. One migration between clades colours a block."
+)
 
 
 def draw_residuals(target: Target, fit: FittedGraph, order: Sequence[str], colors: Colors) -> Axes:
@@ -91,3 +115,41 @@ def _draw_key(ax: Axes, cells: PolyCollection, note: str, side: float) -> None:
     write(ax, (left, 1), (0, 0), title, size * NAME_SIZE / NOTE_SIZE, va="top", color=INK)
     text = "\n".join(wrapped(note, size, width * side))
     write(ax, (left, 1 - 5.5 * size / side), (0, 0), text, size, va="top", color=MUTED)
+
+
+def draw_migration_map(target: Target, found: "GraphDraws", order: Sequence[str]) -> Axes:
+    n, names = len(order), [printable(name) for name in order]
+    places = [found.populations.index(name) for name in order]
+    flow = found.answers.flow()[np.ix_(places, places)].T
+    side, margin = max(_MAP_SIDE, _LEAST_MAP_CELL * n), widest(names) + NAME_SIZE + 8
+    note = wrapped(f"{_MAP_NOTE} {NOT_CONVERGED * (not found.converged)}".strip(), NOTE_SIZE, side)
+    above = 14 + len(note) * NOTE_SIZE * LINE_HEIGHT
+    ax = axes_for(target, (side, side), (margin, _KEY_ROOM, above, margin))
+    side, edges = min(size_of(ax)), np.arange(n + 1) - 0.5
+    cells = ax.pcolormesh(
+        edges,
+        edges,
+        np.ma.masked_where(np.eye(n, dtype=bool), flow),
+        cmap="Blues",
+        vmin=0,
+        vmax=1,
+        edgecolors="white",
+        linewidth=0.03 * side / n,
+    )
+    ax.plot(edges[[0, -1]], edges[[0, -1]], color=FAINT, lw=0.6)
+    labels = name_grid(ax, names, side)
+    ax.set_xlabel("Donor", fontsize=NAME_SIZE, color=INK, weight="bold")
+    ax.set_ylabel("Recipient", fontsize=NAME_SIZE, color=INK, weight="bold")
+    if side / n >= _NUMBERED_MAP_CELL:
+        for row, column in np.argwhere(flow >= _LEAST_NUMBERED):
+            ink = "white" if flow[row, column] > 0.6 else INK
+            text = probability(flow[row, column])
+            ax.text(column, row, text, size=NOTE_SIZE, color=ink, ha="center", va="center")
+    bar = ax.inset_axes((1 + 8 / side, 1 - min(120 / side, 1), 8 / side, min(120 / side, 1)))
+    scale = ax.figure.colorbar(cells, cax=bar, format=lambda share, _: f"{100 * share:.0f}")
+    scale.outline.set_linewidth(0.5)
+    scale.set_label("Probability (%)", size=NOTE_SIZE, color=INK, labelpad=1)
+    bar.tick_params(labelsize=NOTE_SIZE, length=2, pad=1.5, colors=INK)
+    write(ax, (0, 1), (0, 6), "\n".join(note), NOTE_SIZE, va="bottom", color=MUTED)
+    ax.add_artist(Proportion(ax, [*labels, *ax.texts]))
+    return ax
