@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesmix._checks.overall import overall_test, population_tests
 from bayesmix._fit.fitted import Fit, FittedGraph, fit_graph
-from bayesmix._search.suggest import suggest_migrations
+from bayesmix._search.api import suggest_migrations
 from bayesmix._support.errors import InputError, require_populations
 from bayesmix._support.tables import html_card
 from bayesmix._support.views import View

@@ -15,6 +15,7 @@ from bayesmix._blocks.doubts import is_corrected
 from bayesmix._fstats.estimates import Estimator, divided, f4_of
 from bayesmix._fstats.trios import arrangements, holm_adjusted, two_sided
 from bayesmix._support.errors import InputError, quoted
+from bayesmix._values.arrays import ArrayGraph, node_numbers
 from bayesmix._values.dataset import Dataset
 from bayesmix._values.graph import Graph, Migration, structure
 from bayesmix._values.moments import Blocks, Moments, f2_matrix
@@ -172,10 +173,12 @@ class FBranch:
 
     def expected(self, graph: Graph, without: Migration | None = None) -> np.ndarray:
         """The values that a fitted graph's f4 imply, or would if one migration had no weight."""
-        tree = self.tree
-        mean = _averaging(graph.populations, tree)
-        covariance = mean @ _covariance(graph, without) @ mean.T
-        return _by_branch(tree, _ratios(covariance, self.noise))
+        number = node_numbers(graph, graph.populations)
+        arrays, mean = ArrayGraph.numbered(graph, number), _averaging(graph.populations, self.tree)
+        if without is not None:
+            arrays.weight[number[without.child]] = 0
+        covariance = mean @ arrays.covariance(len(graph.populations)) @ mean.T
+        return _by_branch(self.tree, _ratios(covariance, self.noise))
 
     def lit_by(self, graph: Graph, migration: Migration) -> list[Cell]:
         """The cells above 0 that one migration of a fitted graph explains.
@@ -272,18 +275,3 @@ def _with_one_outgroup(data: Dataset, tree: SpeciesTree) -> Moments:
     covariances = mean @ data.moments.require_blocks("f-branch").covariances() @ mean.T
     pairs = f2_matrix(covariances)[:, *np.triu_indices(len(mean), 1)]
     return Moments.from_blocks(Blocks(pairs, np.ones((len(pairs), 1))))
-
-
-def _covariance(graph: Graph, without: Migration | None) -> np.ndarray:
-    """Each edge adds its drift, times the shares of two populations that passed along it."""
-    leaves = np.array(graph.populations, object)
-    shares = {node: 1.0 * (leaves == node) for node in structure(graph).nodes}
-    covariance = np.zeros((len(leaves), len(leaves)))
-    for node in reversed(structure(graph).nodes):
-        for edge in structure(graph).into[node]:
-            weight = edge.weight or 0.0
-            if without is not None and node == without.child:
-                weight = float(edge.parent != without.parent)
-            shares[edge.parent] += (passed := weight * shares[node])
-            covariance += (edge.drift or 0.0) * np.outer(passed, passed)
-    return covariance

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from bayesmix._fit.fitted import FittedGraph
-from bayesmix._graph_posterior.agreement import AGREE
+from bayesmix._graph_posterior.schedule import AGREE
 from bayesmix._plots.lettering import printable
 from bayesmix._plots.scene import NOT_CONVERGED, UNCALIBRATED, Scene, Weight, tag
 from bayesmix._plots.sheet import (

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from bayesmix._fit.fitted import FittedGraph
-from bayesmix._fit.jackknife import wald_test
+from bayesmix._fit.uncertainty import wald_test
 from bayesmix._graph_files.newick import newick_name
 from bayesmix._graph_files.treemix_reader import NAMES_SUFFIX, names_text, safe_names
 from bayesmix._graph_files.treemix_tree import CannotHold, Tree, Vertex, as_tree

@@ -14,7 +14,7 @@ import pytest
 import bayesmix
 from bayesmix import BayesmixWarning, Graph, InputError, checks
 from bayesmix._checks.overall import OverallTest
-from bayesmix._checks.summary import summarise_checks
+from bayesmix._checks.summary import check_fit
 from bayesmix._support.views import unwrap
 from bayesmix._values.dataset import Dataset
 from bayesmix._values.moments import Moments, covariance_from_pairs, f2_matrix
@@ -144,9 +144,7 @@ def test_a_graph_that_fits_exactly_is_not_said_to_pass():
         assert np.isnan(checks.goodness_of_fit(fit).p_value.item())
     assert not checks.residuals(fit).z.any()
     assert checks.misfit_by_population(fit).isna().all(axis=None)
-    assert (
-        json.loads(json.dumps(summarise_checks(unwrap(fit))[0], allow_nan=False))["p_value"] is None
-    )
+    assert json.loads(json.dumps(check_fit(unwrap(fit))[0], allow_nan=False))["p_value"] is None
 
 
 @pytest.mark.filterwarnings("ignore:.*blocks")
@@ -157,19 +155,20 @@ def test_four_blocks_can_give_no_p_value_below_an_eighth(counts):
 
 
 def test_the_summary_warns_only_of_a_wrong_graph(right, wrong):
-    assert summarise_checks(unwrap(right))[1] == ()
-    summary, (warning,) = summarise_checks(unwrap(wrong))
+    assert check_fit(unwrap(right))[1] == ()
+    summary, (warning,) = check_fit(unwrap(wrong))
     assert summary["worst_populations"][0] in MIGRATION.source + MIGRATION.target
-    assert f"'{summary['worst_populations'][0]}'" in warning
+    assert f"'{summary['worst_populations'][0]}'" in warning.text
+    assert warning.remedy.startswith("Try more migrations")
 
 
 def test_the_summary_warns_of_a_bad_f4_that_the_overall_test_misses(wrong, monkeypatch):
     monkeypatch.setattr(
         "bayesmix._checks.summary.overall_test", lambda _: OverallTest(1, 0.5, 9, 50)
     )
-    summary, (warning,) = summarise_checks(unwrap(wrong))
-    assert f"the f4 of '{summary['worst_f4']['populations'][0]}'" in warning
-    assert "the worst of 210" in warning
+    summary, (warning,) = check_fit(unwrap(wrong))
+    assert f"the f4 of '{summary['worst_f4']['populations'][0]}'" in warning.text
+    assert "the worst of 210" in warning.text
 
 
 def test_a_matrix_gives_what_it_can_and_says_what_it_cannot(wrong):

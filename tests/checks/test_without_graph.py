@@ -5,7 +5,7 @@ import pytest
 
 import bayesmix
 from bayesmix import BayesmixWarning, Graph, checks
-from bayesmix._checks.summary import summarise_checks
+from bayesmix._checks.summary import check_fit
 from bayesmix._checks.without_graph import suitable_models
 from bayesmix._support.views import unwrap
 from tests.checks.drifted import drifted_data
@@ -38,7 +38,7 @@ def test_on_the_true_graph_both_weights_agree():
     assert (lake.target, lake.sources) == ("Lake", ("Island", "Hill"))
     alone = bayesmix.qpadm(data, "Lake", lake.sources, lake.references)
     assert lake.qpadm_weight == pytest.approx(alone.weights.weight["Island"])
-    assert summarise_checks(unwrap(fit))[0]["qpadm"][1]["qpadm_weight"] == lake.qpadm_weight
+    assert check_fit(unwrap(fit))[0]["qpadm"][1]["qpadm_weight"] == lake.qpadm_weight
 
 
 def test_a_weight_that_rests_on_a_wrong_part_disagrees():
@@ -50,7 +50,7 @@ def test_a_weight_that_rests_on_a_wrong_part_disagrees():
         row = checks.qpadm_weights(fit).loc["P07 -> P06"]
     assert not row.agrees
     assert abs(row.qpadm_weight - 0.31) < 2 * row.qpadm_se < abs(row.weight_ml - 0.31)
-    assert "rests on its other parts" in summarise_checks(unwrap(fit))[1][-1]
+    assert "rests on its other parts" in check_fit(unwrap(fit))[1][-1].text
 
 
 def test_without_references_the_row_says_why():
