@@ -3,26 +3,25 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
+from bayesmix._blocks import cautions
 from bayesmix._blocks.cautions import with_usable_errors
-from bayesmix._blocks.convert import convert_to_counts
-from bayesmix._blocks.cutting import most_cells
 from bayesmix._blocks.doubts import in_estimates, with_untested_gaps
 from bayesmix._blocks.f2_folder import F2Folder, is_f2_folder
 from bayesmix._blocks.matrices import read_f2
-from bayesmix._blocks.opening import open_input
-from bayesmix._blocks.options import ReadOptions, require_within_limit
-from bayesmix._blocks.reading import GAP_REASONS, Reading
-from bayesmix._blocks.reduce import reduce_reading
+from bayesmix._blocks.options import ReadOptions
+from bayesmix._blocks.reading import GAP_REASONS, Reading, open_input
+from bayesmix._blocks.reduce import Pass, reduce_reading
 from bayesmix._blocks.stored import is_stored, read_stored, write_stored
-from bayesmix._genotypes.arrays import open_arrays
-from bayesmix._genotypes.choices import ChromosomeList
-from bayesmix._genotypes.detect import input_files, input_paths, is_tree_sequence
-from bayesmix._genotypes.dropping import SampleList
-from bayesmix._genotypes.source import Source
+from bayesmix._blocks.sums import most_cells
+from bayesmix._genotypes.choices import ChromosomeList, SampleList, listed_items
+from bayesmix._genotypes.counts import header_names, write_chunks
+from bayesmix._genotypes.detect import input_files, input_paths
+from bayesmix._genotypes.in_memory import open_arrays
+from bayesmix._genotypes.source import Chunk, Source
 from bayesmix._support.errors import InputError, warn
-from bayesmix._support.files import StrPath, note_inputs
+from bayesmix._support.files import StrPath, guarding_inputs, note_inputs, refuse_inputs, replacing
 from bayesmix._support.progress import showing_progress
 from bayesmix._support.views import unwrap, wrap
 from bayesmix._values.dataset import Data, Dataset
@@ -31,6 +30,8 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
 Check = Callable[[tuple[str, ...]], object]
+# A counts file may hold more populations than an analysis.
+_MOST_COLUMNS = 5000
 
 
 def read_data(
@@ -114,26 +115,7 @@ def read_data(
     >>> data = read_data("snps.vcf.gz", populations="popmap.txt")  # doctest: +SKIP
     >>> print(data)  # doctest: +SKIP
     """
-    options = ReadOptions(
-        populations=populations,
-        keep=keep,
-        drop=drop,
-        drop_samples=drop_samples,
-        use=use,
-        max_missing=max_missing,
-        block_size=block_size,
-        block_length=block_length,
-        correction=correction,
-        heterozygosities=heterozygosities,
-        pool_sizes=pool_sizes,
-        f2_errors=f2_errors,
-        population_column=population_column,
-        chromosomes=chromosomes,
-        drop_chromosomes=drop_chromosomes,
-        transversions=transversions,
-        jobs=jobs,
-        individuals=True,
-    )
+    options = ReadOptions.among(locals(), individuals=True)
     with showing_progress(progress):
         data = load_data(source, options)
     warn(data.warnings)
@@ -185,7 +167,7 @@ def data_from_counts(
         heterozygosities=heterozygosities,
         pool_sizes=pool_sizes,
     )
-    data = _reduce(open_arrays(counts, totals, populations, chromosomes, positions), options, None)
+    data = _reduce(open_arrays(counts, totals, populations, chromosomes, positions), options)
     warn(data.warnings)
     return wrap(data)
 
@@ -221,26 +203,14 @@ def write_counts(
     individual gives one allele that is drawn from them. The other arguments are those of
     `read_data`.
     """
-    options = ReadOptions(
-        populations=populations,
-        keep=keep,
-        drop=drop,
-        drop_samples=drop_samples,
-        use=use,
-        max_missing=max_missing,
-        population_column=population_column,
-        chromosomes=chromosomes,
-        drop_chromosomes=drop_chromosomes,
-        transversions=transversions,
-        jobs=jobs,
-    )
+    options = ReadOptions.among(locals())
     with showing_progress(progress):
         warn(convert_to_counts(source, path, options).warnings)
 
 
 def load_data(source: Any, options: ReadOptions, check: Check | None = None) -> Dataset:
     """`read_data` without issuing warnings. ``check`` sees the names before the long read."""
-    paths = [] if is_tree_sequence(source) else input_paths(source)
+    paths, check = input_paths(source), check or (lambda names: None)
     note_inputs(input_files(paths or source))
     if is_f2_folder(paths):
         return _from_folder(paths[0], options, check)
@@ -253,20 +223,16 @@ def load_data(source: Any, options: ReadOptions, check: Check | None = None) -> 
     data = with_untested_gaps(data, str(path))
     _refuse_changes(data, options, str(path))
     names = options.chosen(data.populations, str(path))
-    require_within_limit(names, str(path))
-    if check is not None:
-        check(names)
+    check(names)
     return data if names == data.populations else _subset(data, names, str(path))
 
 
-def _from_folder(path: Path, options: ReadOptions, check: Check | None) -> Dataset:
+def _from_folder(path: Path, options: ReadOptions, check: Check) -> Dataset:
     folder = F2Folder(path)
     names = options.chosen(folder.populations, str(path))
-    require_within_limit(names, str(path))
     if options.f2_errors is not None:
         raise InputError(f"{path}: an f2 folder gives its own errors. Leave out --f2-errors.")
-    if check is not None:
-        check(names)
+    check(names)
     data = folder.read(names)
     _refuse_changes(data, options, str(path))
     return data
@@ -305,12 +271,10 @@ def _unlike_a_direct_read(data: Dataset, subset: Dataset, path: str) -> Iterator
         )
 
 
-def _reduce(source: Source, options: ReadOptions, check: Check | None) -> Dataset:
+def _reduce(source: Source, options: ReadOptions, check: Check = lambda names: None) -> Dataset:
     names = options.chosen(source.populations, source.name)
-    require_within_limit(names, source.name)
     reading = Reading.of(source, names, options)
-    if check is not None:
-        check(names)
+    check(names)
     return reading.run(reduce_reading)
 
 
@@ -326,3 +290,54 @@ def _refuse_changes(data: Dataset, options: ReadOptions, path: str) -> None:
                 f"{path}: holds no SNPs, so --{name.replace('_', '-')} cannot be applied to "
                 f"it{made}. Leave the option out, or read the counts or genotypes."
             )
+
+
+class Conversion(NamedTuple):
+    account: str
+    warnings: tuple[str, ...]
+
+
+def refuse_overwriting(source: Any, output: StrPath, options: ReadOptions) -> None:
+    tables = [options.populations, options.heterozygosities, options.pool_sizes, options.f2_errors]
+    tables += listed_items(options.drop_samples)
+    with guarding_inputs():
+        note_inputs([*input_files(source), *(x for x in tables if isinstance(x, str | Path))])
+        refuse_inputs([output])
+
+
+def convert_to_counts(source: Any, output: StrPath, options: ReadOptions) -> Conversion:
+    refuse_overwriting(source, output, options)
+    paths = input_paths(source)
+    if any(map(is_stored, paths)):
+        raise InputError("Stored block statistics hold no SNPs, so they cannot give counts.")
+    if is_f2_folder(paths):
+        raise InputError(
+            f"{paths[0]}: is a folder. An f2 folder holds no SNPs, so it cannot give counts. To "
+            "store its blocks in one file, end the output's name in .npz."
+        )
+    opened = open_input(source, options)
+    if opened.microsatellites:
+        raise InputError(f"{opened.name}: holds microsatellites, which have no allele counts.")
+    names = options.chosen(opened.populations, opened.name, _MOST_COLUMNS)
+    header = header_names(names)
+
+    def written(reading: Reading) -> Pass:
+        one = Pass(reading)
+
+        def tallied() -> Iterator[Chunk]:
+            for chunk in reading.chunks(f"Reading {opened.name}", one.log):
+                one.tally.add(chunk)
+                yield chunk
+
+        with replacing(output) as scratch, scratch.open("wb") as file:
+            write_chunks(file, header, tallied(), compressed=scratch.suffix.lower() == ".gz")
+            cautions.require_data(opened.name, names, one.tally, one.log)
+        return one
+
+    done = replace(Reading.of(opened, names, options), drawn=True).run(written)
+    account = done.account("", ())
+    renamed = [f"'{old}' as '{new}'" for old, new in zip(names, header, strict=True) if old != new]
+    warnings = (*done.warnings(account), *cautions.about_losing_individuals(names, done.tally))
+    if renamed:
+        warnings += (f"A counts file cannot hold every name, so it has {', '.join(renamed)}.",)
+    return Conversion(account.text(names), warnings)

@@ -6,7 +6,7 @@ from itertools import compress
 
 import numpy as np
 
-from bayesmix._blocks.depths import Depths
+from bayesmix._blocks.calls import Depths
 from bayesmix._blocks.options import ReadOptions
 from bayesmix._blocks.reading import Reading
 from bayesmix._blocks.tally import Tally

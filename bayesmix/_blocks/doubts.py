@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesmix._blocks.depths import Depths
+from bayesmix._blocks.calls import Depths
 from bayesmix._blocks.gaps import GapVerdict
 from bayesmix._blocks.reading import Reading
 from bayesmix._blocks.tally import Tally

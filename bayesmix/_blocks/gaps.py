@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesmix._blocks.terms import Cells
+from bayesmix._blocks.sums import Cells
+from bayesmix._genotypes.rows import Thinned, end_to_end
 from bayesmix._values.limits import clear_z
 from bayesmix._values.moments import Moments, covariance_from_pairs, f2_matrix
 
@@ -29,29 +30,21 @@ class SnpSample:
     """A random sample of the SNPs that pass, in their order and of bounded size."""
 
     def __init__(self, n: int) -> None:
-        self._most, self._random = min(_MOST_SNPS, _MOST_CELLS // n), np.random.default_rng(0)
-        self._parts: list[tuple[np.ndarray, np.ndarray]] = []
-        self._size = 0
-        self._share = 1.0
+        self._sample = Thinned(min(_MOST_SNPS, _MOST_CELLS // n))
+        self._random = np.random.default_rng(0)
 
     def add(self, cells: Cells) -> None:
-        lots = self._random.random(len(cells.values))
-        rows = np.flatnonzero(lots < self._share)
-        both = np.stack([cells.values[rows], cells.noise[rows]], dtype=np.float32)
-        if cells.seen is not None:
-            both[0][cells.seen[rows] == 0] = np.nan
-        self._parts.append((lots[rows], both))
-        self._size += len(rows)
-        if self._size > self._most:
-            self._share *= 0.7
-            for k, (lots, both) in enumerate(self._parts):
-                self._parts[k] = lots[lots < self._share], both[:, lots < self._share]
-            self._size = sum(len(lots) for lots, _ in self._parts)
+        def take(rows: np.ndarray) -> Cells:
+            values, noise = (part[rows].astype(np.float32) for part in cells[:2])
+            if cells.seen is not None:
+                values[cells.seen[rows] == 0] = np.nan
+            return Cells(values, noise, None, None)
+
+        self._sample.add(self._random.random(len(cells.values)), take)
 
     def take(self) -> np.ndarray:
         """(2, SNPs, populations): frequencies, with NaN for a gap, and their noise."""
-        parts, self._parts = self._parts, []
-        return np.concatenate([both for _, both in parts], axis=1)
+        return np.stack(end_to_end(self._sample.take())[:2])
 
 
 class GapVerdict(NamedTuple):
@@ -73,27 +66,23 @@ def judge_gaps(sample: SnpSample, moments: Moments) -> GapVerdict:
     total, first = cells.shape[1], 0.0
     required: list[int] = []
     blamed: set[int] = set()
-
-    def verdict(mended: bool) -> GapVerdict:
-        return GapVerdict(
-            first, tuple(sorted(required)), tuple(sorted({*blamed, *required})), mended
-        )
-
     while True:
         spread, blame = _bias(cells, moments, np.sqrt(total / cells.shape[1]))
         first = first or spread
         if not spread:
-            return verdict(bool(required))
+            break
         worst = np.argsort(-blame)[: 1 + len(required) // 3]
         required += [int(k) for k in worst if blame[k] > 0]
         blamed.update(np.flatnonzero(blame > _AS_BAD * blame.max()).tolist())
         before, cells = cells.shape[1], cells[:, ~np.isnan(cells[0][:, required]).any(1)]
         if not min(_FEWEST_LEFT, total / 4) <= cells.shape[1] < before:
-            return verdict(False)
+            break
+    mended = bool(required) and not spread
+    return GapVerdict(first, tuple(sorted(required)), tuple(sorted({*blamed, *required})), mended)
 
 
 def _bias(cells: np.ndarray, moments: Moments, wider: float) -> tuple[float, np.ndarray]:
-    """The spread of `Verdict`, and how clearly each population's gaps lie at unusual SNPs.
+    """The spread of `GapVerdict`, and how clearly each population's gaps lie at unusual SNPs.
 
     The errors of these SNPs are ``wider`` times those of the ``moments``.
     """

@@ -2,12 +2,11 @@
 
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from typing import Any
 
-from bayesmix._genotypes.choices import ChromosomeList, chromosome_list
-from bayesmix._genotypes.dropping import SampleList, sample_list
+from bayesmix._genotypes.choices import ChromosomeList, SampleList, chromosome_list, listed_items
 from bayesmix._genotypes.source import tidy_name
 from bayesmix._support.errors import InputError, quoted, require_populations
 from bayesmix._support.files import StrPath
@@ -80,10 +79,16 @@ class ReadOptions:
         check_workers(self.jobs, None)
         # One spelling of each filter, so that a stored file's can be compared with it.
         object.__setattr__(self, "transversions", bool(self.transversions) or None)
-        object.__setattr__(self, "drop_samples", sample_list(self.drop_samples) or None)
+        object.__setattr__(self, "drop_samples", listed_items(self.drop_samples) or None)
         for name in ("chromosomes", "drop_chromosomes"):
             items = chromosome_list(getattr(self, name), f"--{name.replace('_', '-')}")
             object.__setattr__(self, name, ",".join(items) or None)
+
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any], **more: Any) -> "ReadOptions":
+        """Those of a public function's arguments that are options."""
+        names = {option.name for option in fields(cls)}
+        return cls(**{name: arguments[name] for name in names & set(arguments)}, **more)
 
     def recorded(self) -> dict[str, Any]:
         """What a stored file keeps of these options, since its sums depend on them."""
@@ -95,7 +100,9 @@ class ReadOptions:
             **{name: getattr(self, name) for name in _FILTERS if getattr(self, name)},
         }
 
-    def chosen(self, populations: Sequence[str], source: str) -> tuple[str, ...]:
+    def chosen(
+        self, populations: Sequence[str], source: str, limit: int = MAX_POPULATIONS
+    ) -> tuple[str, ...]:
         """The populations left by ``keep`` and ``drop``, in the input's order."""
         keep, drop = (_names(given, populations) for given in (self.keep, self.drop))
         require_populations(keep, populations, "population to keep")
@@ -109,17 +116,12 @@ class ReadOptions:
                 f"{source}: too few populations. At least 2 are needed, and there is "
                 + (f"only {quoted(names)}." if names else "none.")
             )
+        if len(names) > limit:
+            raise InputError(
+                f"{source}: {len(names):,} populations are more than the limit of "
+                f"{limit:,}. Choose some with --keep, or group samples with --populations."
+            )
         return names
-
-
-def require_within_limit(
-    populations: Sequence[str], source: str, limit: int = MAX_POPULATIONS
-) -> None:
-    if len(populations) > limit:
-        raise InputError(
-            f"{source}: {len(populations):,} populations are more than the limit of "
-            f"{limit:,}. Choose some with --keep, or group samples with --populations."
-        )
 
 
 def parse_length(text: str) -> tuple[float, bool]:
@@ -134,8 +136,6 @@ def parse_length(text: str) -> tuple[float, bool]:
 
 def _names(given: str | Sequence[str] | None, populations: Sequence[str]) -> list[str]:
     """Commas separate names, unless a population's own name holds them."""
-    if given is None:
-        return []
-    texts = map(tidy_name, [given] if isinstance(given, str) else given)
+    texts = map(tidy_name, listed_items(given))
     lists = ([text] if text in populations else text.split(",") for text in texts)
     return [name.strip() for names in lists for name in names if name.strip()]

@@ -4,15 +4,24 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
-from bayesmix._blocks.depths import Depths
-from bayesmix._blocks.matrices import read_heterozygosities, read_pool_sizes
-from bayesmix._blocks.options import ReadOptions
-from bayesmix._blocks.ploidy import find_ploidy, halved
+from bayesmix._blocks.calls import Depths, find_ploidy, halved
+from bayesmix._blocks.matrices import listed_names, read_heterozygosities, read_pool_sizes
+from bayesmix._blocks.options import ReadOptions, parse_length
+from bayesmix._genotypes.choices import (
+    Choices,
+    Chromosomes,
+    DroppedSamples,
+    chromosome_list,
+    listed_items,
+)
+from bayesmix._genotypes.detect import open_source
 from bayesmix._genotypes.kept import Kept
+from bayesmix._genotypes.population_map import with_column
+from bayesmix._genotypes.rows import taken
 from bayesmix._genotypes.source import (
     Chunk,
     Counting,
@@ -25,25 +34,34 @@ from bayesmix._genotypes.source import (
 from bayesmix._support.errors import InputError
 from bayesmix._support.progress import stage
 
-if TYPE_CHECKING:
-    from bayesmix._blocks.reads import Individuals
-
 _Result = TypeVar("_Result")
 
-_CELLS_AT_ONCE = 2**16
+# Few enough for a chunk to stay in the cache, and enough to outweigh each call's cost.
+_CELLS_AT_ONCE, _FEWEST_ROWS = 2**16, 1024
 _SNPS_FOR_A_GUESS = 2000
 _BIASING = "whose gaps would bias f2"
 _TOO_MISSING = "missing in too many populations"
 GAP_REASONS = {_BIASING, _TOO_MISSING}
 
 
+def open_input(source: Any, options: ReadOptions) -> Source:
+    choices = Choices(
+        chromosomes=Chromosomes(
+            chromosome_list(options.chromosomes, "--chromosomes"),
+            chromosome_list(options.drop_chromosomes, "--drop-chromosomes"),
+        ),
+        dropped=DroppedSamples(listed_items(options.drop_samples)),
+        transversions=bool(options.transversions),
+        population_map=with_column(options.populations, options.population_column),
+        genetic=options.block_length is not None and parse_length(options.block_length)[1],
+        pools=None if options.pool_sizes is None else listed_names(options.pool_sizes),
+        jobs=options.jobs,
+    )
+    return open_source(source, choices)
+
+
 class WrongUseError(Exception):
     """The pass must start again, by reads instead of calls or the other way round."""
-
-
-def _chunk_rows(n: int) -> int:
-    """Few enough for a chunk to stay in the cache, and enough to outweigh each call's cost."""
-    return max(1024, _CELLS_AT_ONCE // n)
 
 
 @dataclass(frozen=True)
@@ -108,17 +126,9 @@ class Reading:
     def chunks(self, description: str, log: Log, kept: Kept | None = None) -> Iterator[Chunk]:
         """The chosen populations at the chosen SNPs. Single samples go to ``kept`` on the way."""
         chunks = (self._chosen(chunk, log) for chunk in self._added(description, log, kept))
-        yield from rechunked(chunks, _chunk_rows(len(self.names)))
+        yield from rechunked(chunks, max(_FEWEST_ROWS, _CELLS_AT_ONCE // len(self.names)))
         if self.checked and self._is_shallow(log) != self.by_reads:
             raise WrongUseError
-
-    def individuals(self, description: str, log: Log) -> Iterator["Individuals"]:
-        """Each sample's value and depth at every usable SNP, from calls or from reads."""
-        from bayesmix._blocks.reads import batches
-
-        chunks = self._staged(description, log, Counting(apart=True, reads=self.by_reads))
-        known = None if self.by_reads else self.ploidy.haploid
-        return (batch.individuals() for batch in batches(chunks, log, known))
 
     def pseudo_haploid(self, log: Log) -> dict[str, int]:
         """How many samples count as one allele, in each population that has any."""
@@ -129,21 +139,18 @@ class Reading:
         if not self.by_reads:
             yield from self._staged(description, log, Counting(ploidy=self.ploidy, kept=kept))
             return
-        from bayesmix._blocks.reads import batches, whole_counts
+        from bayesmix._blocks.reads import batches
 
-        if self.drawn:
-            yield from whole_counts(self.individuals(description, log))
-            return
-        chunks = self._staged(description, log, Counting(apart=True, reads=True))
-        for batch in batches(chunks, log):
+        random = np.random.default_rng(0)
+        for batch in batches(self._staged(description, log, Counting(apart=True, reads=True)), log):
             if kept is not None:
                 batch.keep(kept)
-            yield batch.added()
+            yield batch.drawn(random) if self.drawn else batch.added()
 
     def _staged(self, description: str, log: Log, counting: Counting) -> Iterator[Chunk]:
         log.counting = counting
         with stage(description, self.source.size) as log.advance:
-            yield from self._read(log)
+            yield from self.source.read(self.names, log)
 
     def _using(self, reads: bool) -> "Reading":
         options = replace(self.options, use="reads" if reads else "calls")
@@ -151,7 +158,7 @@ class Reading:
 
     def _starts_shallow(self) -> bool:
         log, snps = Log(counting=Counting(apart=True, glance=True)), 0
-        for chunk in self._read(log):
+        for chunk in self.source.read(self.names, log):
             if (snps := snps + len(chunk.totals)) >= _SNPS_FOR_A_GUESS:
                 break
         return self._is_shallow(log)
@@ -159,9 +166,6 @@ class Reading:
     def _is_shallow(self, log: Log) -> bool:
         depths = Depths.of(log, len(self.names))
         return bool((depths.shallow | depths.uncalled).any())
-
-    def _read(self, log: Log) -> Iterator[Chunk]:
-        return self.source.read([self.source.populations.index(name) for name in self.names], log)
 
     def _with_ploidy(self, whole: bool) -> "Reading":
         """Reads have no ploidy, and TreeMix's correction takes a file's counts as written."""
@@ -172,7 +176,9 @@ class Reading:
             return self
         log = Log(counting=Counting(apart=True, glance=True))
         with stage("Looking for pseudo-haploid samples", source.size) as log.advance:
-            ploidy = find_ploidy(self._read(log), self.names, self.heterozygosities, whole)
+            ploidy = find_ploidy(
+                self.source.read(self.names, log), self.names, self.heterozygosities, whole
+            )
         return replace(self, ploidy=ploidy)
 
     def _chosen(self, chunk: Chunk, log: Log) -> Chunk:
@@ -180,11 +186,16 @@ class Reading:
             chunk = halved(chunk, self.names, self.ploidy)
         if self.options.max_missing is not None:
             too_few = (chunk.totals == 0).mean(1) > self.options.max_missing + 1e-9
-            chunk = log.skip(chunk, np.where(too_few, _TOO_MISSING, "").tolist())
+            chunk = _without(chunk, too_few, _TOO_MISSING, log)
         if self.required:
             lacking = (chunk.totals[:, np.isin(self.names, self.required)] == 0).any(1)
-            chunk = log.skip(chunk, np.where(lacking, _BIASING, "").tolist())
+            chunk = _without(chunk, lacking, _BIASING, log)
         return chunk
+
+
+def _without(chunk: Chunk, rows: np.ndarray, reason: str, log: Log) -> Chunk:
+    log.skipped += Counter({reason: int(rows.sum())})
+    return taken(chunk, ~rows)
 
 
 def _settled_use(source: Source, asked: str | None, pooled: bool) -> str | None:

@@ -1,14 +1,16 @@
 """From individuals' reads to values that no prior has touched, and to populations' chunks."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from itertools import compress, groupby
 from typing import NamedTuple
 
 import numpy as np
 
 from bayesmix._blocks import weighing
-from bayesmix._genotypes.kept import Cells, Columns, Kept
-from bayesmix._genotypes.source import Chunk, Log, SampleId, Sites, rechunked
+from bayesmix._genotypes.grouping import add_calls
+from bayesmix._genotypes.kept import Columns, Kept
+from bayesmix._genotypes.rows import taken
+from bayesmix._genotypes.source import Chunk, Log, SampleId, firsts_of, rechunked
 from bayesmix._values.panel import packed
 
 _CELLS_AT_ONCE = 2**20
@@ -23,81 +25,62 @@ _DEEP = 0.88
 _FEWEST_OF_A_HETEROZYGOTE = 0.15
 
 
-class Individuals(NamedTuple):
-    """Consecutive SNPs (rows) in single samples (columns), which stand population by population.
-
-    Attributes
-    ----------
-    values
-        The share of reference alleles; NaN without data. From reads it is an unbiased estimate,
-        which the correction of errors may take just outside 0 to 1.
-    weights
-        How many independent alleles that is worth: 1 for one read, and up to ``alleles``.
-    alleles
-        How many the sample carries; 1 if it is pseudo-haploid, and 0 without data.
-    depths
-        Its reads; 0 without data, and NaN where the file does not tell.
-    """
-
-    values: np.ndarray
-    weights: np.ndarray
-    alleles: np.ndarray
-    depths: np.ndarray
-    sites: Sites | None
-    samples: tuple[SampleId, ...]
-
-
 class Batch(NamedTuple):
     """A chunk of single samples, and the arguments for `weighing` that all SNPs so far give."""
 
     chunk: Chunk
-    cells: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+    cells: weighing.Arrays
     traits: np.ndarray
     halves: np.ndarray
 
     def added(self) -> Chunk:
-        starts = _starts(self.chunk.samples)
-        sums = np.empty((6, len(self.chunk.totals), len(starts)))
-        ends = np.append(starts[1:], len(self.traits))
-        weighing.add_reads(*self.cells, ends, self.traits, self.halves, sums)
+        ends = self._ends()
+        sums = np.empty((6, len(self.chunk.totals), len(ends)))
+        weighing.add_reads(self.cells, self.traits, self.halves, ends, sums)
         counts, totals, mixed, paired, between, weights = sums
         whole = Chunk(counts, totals.astype(np.int32), None, self.chunk.sites, mixed, paired)
         return whole._replace(between=between, weights=weights)
 
-    def individuals(self) -> Individuals:
-        values, weights, alleles, _ = self._filled(slice(None))
-        told = 0 if self.chunk.depths is None else self.chunk.depths
-        depths = np.where(told > 0, told, np.float32("nan")).astype(np.float32)
-        depths[alleles == 0] = 0
-        return Individuals(values, weights, alleles, depths, self.chunk.sites, self.chunk.samples)
+    def drawn(self, random: np.random.Generator) -> Chunk:
+        """For a counts file: a deep sample's genotypes, and one allele drawn from a shallow one's.
+
+        Either way the alleles are independent, as the corrections of counts assume.
+        """
+        values, weights, alleles, _ = self.individuals(slice(None))
+        deep = weights.sum(0) >= _DEEP * alleles.sum(0)
+        n = np.where(deep, alleles, alleles > 0)
+        shares = np.nan_to_num(values).clip(0, 1)
+        both = np.abs(shares - 0.5) <= 0.5 - _FEWEST_OF_A_HETEROZYGOTE
+        nearest = np.where(both & (n == 2), 1, np.rint(shares * n.astype(float)))
+        x = np.where(n == 1, random.random(n.shape) < shares, nearest)
+        counts, totals, mixed, paired = add_calls(x, n, self._ends())
+        return Chunk(counts, totals, None, self.chunk.sites, mixed, paired)
 
     def keep(self, kept: Kept) -> None:
-        def take(rows: np.ndarray) -> Cells:
-            values, _, _, mixed = self._filled(rows)
-            depths = (
-                np.empty((len(self.chunk.totals), 0))
-                if self.chunk.depths is None
-                else self.chunk.depths
-            )
-            return packed(values), packed(mixed), depths[rows]
+        def take(rows: np.ndarray) -> tuple:
+            values, _, _, mixed = self.individuals(rows)
+            return packed(values), packed(mixed), taken(self.chunk.depths, rows)
 
         samples = self.chunk.samples
         kept.add(Columns("", samples, tuple(name for _, name in samples)), len(self.cells[0]), take)
 
-    def _filled(self, rows: slice | np.ndarray) -> np.ndarray:
+    def individuals(self, rows: slice | np.ndarray) -> np.ndarray:
+        """(4, SNPs, samples): what `weighing.fill_individuals` gives. A gap's value is NaN."""
         reference, called, evidence = (part[rows] for part in self.cells[:3])
-        cells = np.empty((4, *called.shape), np.float32)
-        weighing.fill_individuals(
-            reference, called, evidence, self.cells[3], self.traits, self.halves, cells
+        cells, found = (
+            (reference, called, evidence, self.cells[3]),
+            np.empty((4, *called.shape), np.float32),
         )
-        cells[0, cells[2] == 0] = np.nan
-        return cells
+        weighing.fill_individuals(cells, self.traits, self.halves, found)
+        found[0, found[2] == 0] = np.nan
+        return found
+
+    def _ends(self) -> np.ndarray:
+        return np.append(_starts(self.chunk.samples)[1:], len(self.traits))
 
 
-def batches(
-    chunks: Iterable[Chunk], log: Log, haploid: Collection[SampleId] | None = None
-) -> Iterator[Batch]:
-    """From chunks of single samples. Unless given, the ``haploid`` are found and put in the log.
+def batches(chunks: Iterable[Chunk], log: Log) -> Iterator[Batch]:
+    """From chunks of single samples. Those that have only calls are put in the log.
 
     Batches have one size, so that the result does not depend on how the input was stored.
     """
@@ -106,28 +89,20 @@ def batches(
         sums, odds = np.zeros((n, len(weighing.SUMS))), np.zeros((n, 2 * weighing.ODDS + 1))
         for chunk in rechunked(same, max(512, min(_FIRST_SNPS, _CELLS_AT_ONCE // n))):
             evidence = 0 * chunk.totals if chunk.evidence is None else chunk.evidence
-            cells = (
-                np.require(chunk.counts, np.uint8, ["C", "W"]),
-                np.require(chunk.totals, np.uint8, ["C", "W"]),
-                np.require(evidence, np.int32, ["C", "W"]),
-                weighing.meanings(),
-            )
-            weighing.gather(*cells, 1 if snps < _FIRST_SNPS else _STEP, sums, odds, np.empty(n))
+            reference, called = (np.require(x, np.uint8, ["C", "W"]) for x in chunk[:2])
+            cells = reference, called, np.require(evidence, np.int32, "C"), weighing.meanings()
+            weighing.gather(cells, 1 if snps < _FIRST_SNPS else _STEP, sums, odds, np.empty(n))
             snps += len(evidence)
             traits = _traits(sums, _starts(samples))
-            if haploid is None:
-                once = set(compress(samples, traits[:, weighing.ONCE]))
-                log.haploid = log.haploid - set(samples) | once
-                unread = set(compress(samples, sums[:, weighing.CALLS] > sums[:, weighing.READ]))
-                log.by_calls = log.by_calls - set(samples) | unread - once
-            else:
-                traits[:, weighing.ONCE] = [sample in haploid for sample in samples]
+            once = set(compress(samples, traits[:, weighing.ONCE]))
+            log.haploid = log.haploid - set(samples) | once
+            unread = set(compress(samples, sums[:, weighing.CALLS] > sums[:, weighing.READ]))
+            log.by_calls = log.by_calls - set(samples) | unread - once
             yield Batch(chunk, cells, traits, _heterozygotes(odds))
 
 
 def _starts(samples: tuple[SampleId, ...]) -> np.ndarray:
-    names = np.array([population for population, _ in samples], object)
-    return np.flatnonzero(np.append(True, names[1:] != names[:-1]))
+    return firsts_of([population for population, _ in samples])
 
 
 def _traits(sums: np.ndarray, starts: np.ndarray) -> np.ndarray:
@@ -170,20 +145,3 @@ def _heterozygotes(counts: np.ndarray) -> np.ndarray:
     scores = excess / (1 + share * excess)
     information = ((counts * scores**2).sum(1) + 1) / (counts.sum(1) + 1)
     return np.asarray(share + scores / information[:, None])
-
-
-def whole_counts(stream: Iterable[Individuals]) -> Iterator[Chunk]:
-    """For a counts file: a deep sample's genotypes, and one allele drawn from a shallow one's.
-
-    Either way the alleles are independent, as the corrections of counts assume.
-    """
-    random = np.random.default_rng(0)
-    for values, weights, alleles, _, sites, samples in stream:
-        deep = weights.sum(0) >= _DEEP * alleles.sum(0)
-        n = np.where(deep, alleles, alleles > 0).astype(np.int32)
-        shares = np.nan_to_num(values).clip(0, 1)
-        both = np.abs(shares - 0.5) <= 0.5 - _FEWEST_OF_A_HETEROZYGOTE
-        nearest = np.where(both & (n == 2), 1, np.rint(shares * n))
-        x = np.where(n == 1, random.random(n.shape) < shares, nearest).astype(np.int32)
-        sums = np.add.reduceat([x, n, x * (n - x), n * (n - 1)], _starts(samples), axis=2)
-        yield Chunk(sums[0], sums[1], None, sites, sums[2], sums[3])

@@ -1,27 +1,37 @@
-"""The pass over a source that leaves only block statistics."""
+"""The pass over a source that leaves only block statistics, and reading it again for more."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from bayesmix._blocks import cautions, doubts
-from bayesmix._blocks.again import Rereading
-from bayesmix._blocks.cutting import blocks_of_length, blocks_of_size, default_blocks
-from bayesmix._blocks.depths import Depths
+from bayesmix._blocks.calls import Depths
 from bayesmix._blocks.gaps import SnpSample, judge_gaps
-from bayesmix._blocks.groups import Spread, collect
-from bayesmix._blocks.options import ReadOptions
-from bayesmix._blocks.reading import Reading
+from bayesmix._blocks.reading import Reading, WrongUseError
+from bayesmix._blocks.sums import (
+    Cells,
+    Runs,
+    SnpTerms,
+    Spread,
+    blocks_of_length,
+    blocks_of_size,
+    collect,
+    default_blocks,
+    run_sums,
+)
 from bayesmix._blocks.tally import Tally
-from bayesmix._blocks.terms import Runs, SnpTerms
 from bayesmix._genotypes.kept import Kept
-from bayesmix._genotypes.source import Log
+from bayesmix._genotypes.rows import taken
+from bayesmix._genotypes.source import Log, WrongPloidyError
 from bayesmix._support.errors import InputError
 from bayesmix._values.account import Account
 from bayesmix._values.dataset import Dataset
+from bayesmix._values.frequencies import Frequencies, InputGoneError
 from bayesmix._values.moments import Blocks, Moments
+
+_CELLS_KEPT = 2**23
 
 
 class Pass:
@@ -127,8 +137,8 @@ def _reduced(first: Pass) -> Dataset:
     cautions.require_data(source.name, names, first.tally, first.log)
     cautions.require_blocks(source.name, n_blocks, first.tally.snps, first.log, options)
     assert runs is not None
-    complete = bool((runs.counts == runs.sizes[:, None]).all())
-    counts = np.array(runs.counts[:, :1] if complete else runs.counts)
+    snps = Rereading(reading, first.tally, runs)
+    counts = np.array(runs.counts[:, :1] if snps.complete else runs.counts)
     cautions.require_shared(source.name, names, counts)
 
     noise, (i, j) = first.tally.remaining_noise(), np.triu_indices(n, 1)
@@ -137,35 +147,33 @@ def _reduced(first: Pass) -> Dataset:
         Blocks(sums, counts, None if source.microsatellites else runs.between)
     )
     if n_blocks > len(counts) and spread is not None:
-        if not complete or runs.sizes.sum() / n_blocks != options.block_size:
+        if not snps.complete or runs.sizes.sum() / n_blocks != options.block_size:
             spread = Spread(n, runs.sums.sum(0) / counts.sum(0), counts.sum(0) / n_blocks)
             for _ in Pass(reading).blocks("Finding the errors", spread):
                 pass
         moments = replace(moments, standard_errors=spread.standard_errors(), merged_from=n_blocks)
     moments = cautions.with_usable_errors(source.name, moments)
 
-    unit = "microsatellite" if source.microsatellites else "SNP"
-    description = _describe_blocks(runs, n_blocks, first.tally.snps, options, unit)
-    account = first.account(description, tuple(_locations(runs)))
+    account = first.account(_describe_blocks(first, runs, n_blocks), tuple(_locations(runs)))
     warnings = (*first.warnings(account), *cautions.about_blocks(names, moments))
-    snps = Rereading(reading, first.tally, runs)
     data = Dataset(names, moments, int(runs.sizes.sum()), warnings, account, snps)
     return replace(data, warnings=(*warnings, *(d.warning for d in doubts.in_estimates(data))))
 
 
 def _locations(runs: Runs) -> Iterator[str]:
     ends = np.cumsum(runs.sizes)
-    for end, size, first, last in zip(ends, runs.sizes, runs.firsts, runs.lasts, strict=True):
-        if len(first) == 0 or np.isnan(first[1]):
+    for k, (end, size) in enumerate(zip(ends, runs.sizes, strict=True)):
+        first, last = taken(runs.firsts, k), taken(runs.lasts, k)
+        if not (first and last) or np.isnan(first[1]):
             yield f"SNPs {end - size + 1:,}-{end:,}"
         else:
             other = f"{last[0]}:" * (last[0] != first[0])
             yield f"{first[0]}:{first[1]:,.0f}-{other}{last[1]:,.0f}"
 
 
-def _describe_blocks(
-    runs: Runs, n_blocks: int, n_kept: int, options: ReadOptions, unit: str
-) -> str:
+def _describe_blocks(first: Pass, runs: Runs, n_blocks: int) -> str:
+    options, n_kept = first.options, first.tally.snps
+    unit = "microsatellite" if first.source.microsatellites else "SNP"
     n_snps = int(runs.sizes.sum())
     mean = round(n_snps / n_blocks)
     size = f"{'about ' * (mean * n_blocks != n_snps)}{mean:,} {unit}{'s' * (mean > 1)}"
@@ -175,3 +183,53 @@ def _describe_blocks(
         size += f" (the last {n_kept - n_snps:,} do not fill one)"
     merged = f", merged into {len(runs.sizes)} groups" * (n_blocks > len(runs.sizes))
     return f"{n_blocks:,} blocks of {size}{merged}"
+
+
+class Rereading:
+    """The `Snps` of a first pass. An input that is small enough is read only once more."""
+
+    def __init__(self, reading: Reading, first: Tally, runs: Runs) -> None:
+        self._reading, self._first, self._ends = reading, first, np.cumsum(runs.sizes)
+        self._kept: list[Frequencies] | None = None
+        self.n_blocks = len(self._ends)
+        self.complete = bool((runs.counts == runs.sizes[:, None]).all())
+
+    def read(self, names: Sequence[str]) -> Iterator[Frequencies]:
+        if self._kept is None and self._first.snps * len(self._reading.names) <= _CELLS_KEPT:
+            self._kept = list(self._everything())
+        columns = [self._reading.names.index(name) for name in names]
+        for values, noise, seen, blocks in self._kept or self._everything():
+            yield Frequencies(values[:, columns], noise[:, columns], seen[:, columns], blocks)
+
+    def shared(self, names: Sequence[str]) -> Moments | None:
+        pairs = len(names) * (len(names) - 1) // 2
+        sums, between = np.zeros((2, self.n_blocks, pairs))
+        counts = np.zeros((self.n_blocks, 1))
+        for chunk in self.read(names):
+            if (rows := chunk.seen.all(1)).any():
+                blocks, starts = np.unique(chunk.blocks[rows], return_index=True)
+                cells = Cells(chunk.values[rows], chunk.noise[rows], None, None)
+                for runs in run_sums(SnpTerms.of(cells), starts):
+                    these, blocks = np.split(blocks, [len(runs.sizes)])
+                    sums[these] += runs.sums
+                    between[these] += runs.between
+                    counts[these] += runs.counts
+        if np.count_nonzero(counts) < 2:
+            return None
+        return Moments.from_blocks(Blocks(sums, counts, between))
+
+    def _everything(self) -> Iterator[Frequencies]:
+        name, tally = self._reading.source.name, Tally(self._reading)
+        constant = self._first.remaining_noise()
+        try:
+            for chunk in self._reading.chunks(f"Reading {name} again", Log()):
+                rows = np.arange(tally.snps, tally.snps + len(chunk.totals))
+                cells, seen = tally.add(chunk), chunk.totals > 0
+                noise = cells.noise if tally.streamed else constant * seen
+                blocks = np.searchsorted(self._ends, rows, "right")
+                whole = Frequencies(cells.values, noise, seen, blocks)
+                yield Frequencies(*(part[blocks < self.n_blocks] for part in whole))
+        except (InputError, OSError, WrongPloidyError, WrongUseError):
+            raise InputGoneError(f"{name} can no longer be read") from None
+        if not np.allclose(tally.signature, self._first.signature, rtol=1e-12, atol=0):
+            raise InputGoneError(f"{name} has changed since it was read")

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from bayesmix._blocks.ploidy import written_twice
+from bayesmix._blocks.calls import written_twice
 from bayesmix._blocks.reading import Reading
-from bayesmix._blocks.terms import Cells
+from bayesmix._blocks.sums import Cells
 from bayesmix._genotypes.source import Chunk
 from bayesmix._values.account import PopulationSample
 

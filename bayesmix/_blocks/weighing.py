@@ -2,20 +2,24 @@
 
 A cell's value has the individual's share of reference alleles as its mean, whatever that share is.
 Its weight must not depend on the genotype either, or heterozygotes would count for more.
+tests/inputs/test_reads.py has the plain twins: f2 as a sum over pairs of individuals, and the
+error rates and genotypes that its reads were simulated from.
 """
 
 from functools import cache, partial
 
 import numpy as np
 
-from bayesmix._genotypes.evidence import BITS, EVEN, LIKELIHOODS, MOST, READS, of_likelihoods
 from bayesmix._genotypes.scanning import inlined
+from bayesmix._genotypes.variants import BITS, EVEN, LIKELIHOODS, MOST, READS, of_likelihoods
 from bayesmix._support.compiling import compiled, inner, signed, unsigned
 
+# SNPs by samples: the reference alleles, all called alleles and the evidence. Then `meanings`.
+Arrays = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+
 # The columns of `gather`'s sums, and of each sample's traits.
-SUMS = SKEW, SKEW_DUE, SKEW_SQUARES, DEPTHS, WORTH, READ, CALLS, HETEROZYGOTES, MOST_CALLED = range(
-    9
-)
+SUMS = range(9)
+SKEW, SKEW_DUE, SKEW_SQUARES, DEPTHS, WORTH, READ, CALLS, HETEROZYGOTES, MOST_CALLED = SUMS
 TRAITS = ERROR, STRETCH, PLOIDY, WEIGHT, ONCE = range(5)
 # The odds of a heterozygote against the mean of the homozygotes are kept in phred, up to this.
 ODDS = 40
@@ -56,23 +60,15 @@ def _meaning(table: np.ndarray, first: int, second: int) -> tuple[float, int, in
 
 
 @partial(compiled, _nrt=False, nogil=True)
-def gather(
-    reference: np.ndarray,
-    called: np.ndarray,
-    evidence: np.ndarray,
-    table: np.ndarray,
-    step: int,
-    sums: np.ndarray,
-    odds: np.ndarray,
-    leans: np.ndarray,
-) -> None:
+def gather(cells: Arrays, step: int, sums: np.ndarray, odds: np.ndarray, leans: np.ndarray) -> None:
     """Adds every ``step``-th SNP to each sample's `SUMS` and its histogram of ``odds``.
 
     Reads of a heterozygote are as often 2 to 1 as 1 to 2. Errors in homozygotes add a skew
     towards the allele that the other samples have, whose size over `SKEW_DUE` is the error rate.
     Where the others hardly vary, a sample's own reads decided that the site is a SNP, so it is
-    not used. ``table`` is of `meanings`, and ``leans`` is room for a row.
+    not used. ``leans`` is room for a row.
     """
+    reference, called, evidence, table = cells
     for row in range(0, len(evidence), step):
         total = seen = 0.0
         for k in range(len(leans)):
@@ -112,19 +108,17 @@ def gather(
 
 @inlined
 def _individual(
-    cell: int,
-    reference: int,
-    called: int,
-    table: np.ndarray,
-    k: int,
-    traits: np.ndarray,
-    halves: np.ndarray,
+    cells: Arrays, row: int, k: int, traits: np.ndarray, halves: np.ndarray
 ) -> tuple[float, float, float, float, float]:
     """Its value, weight and alleles, and among pairs of those, x(n - x) and n(n - 1).
 
     The last two are 0 where the reads cannot tell. ``halves`` has x(n - x) for a diploid's odds.
+    With r of d reads for the reference, n alleles and an error rate e, the value is
+    (r/d - e) / (1 - 2e). The weight is nd / (d + n - 1), since the variance of r/d is that of so
+    many independent alleles. From likelihoods the value is 0, 1/2 or 1, by their lean.
     """
-    kind, first, second = _unpacked(cell)
+    reference, called, table = cells[0][row, k], cells[1][row, k], cells[3]
+    kind, first, second = _unpacked(cells[2][row, k])
     error, stretch, n = traits[k, ERROR], traits[k, STRETCH], traits[k, PLOIDY]
     if kind == LIKELIHOODS:
         lean, depth, place = _meaning(table, first, second)
@@ -149,27 +143,20 @@ def _individual(
 
 @partial(compiled, _nrt=False, nogil=True)
 def add_reads(
-    reference: np.ndarray,
-    called: np.ndarray,
-    evidence: np.ndarray,
-    table: np.ndarray,
-    ends: np.ndarray,
-    traits: np.ndarray,
-    halves: np.ndarray,
-    sums: np.ndarray,
+    cells: Arrays, traits: np.ndarray, halves: np.ndarray, ends: np.ndarray, sums: np.ndarray
 ) -> None:
     """Fills ``sums`` with a `Chunk`'s counts, totals, mixed, paired, between and weights.
 
-    The samples stand population by population, each of which stops at its ``ends``.
+    The samples stand population by population, each of which stops at its ``ends``. With values y
+    and weights w, the frequency is Σwy / Σw. ``between`` is the mean of y_i(1 - y_j) over pairs of
+    different individuals, weighted by w_i w_j: the sums over all pairs, less those with i = j.
     """
-    for row in range(len(evidence)):
+    for row in range(len(cells[0])):
         start = 0
         for population, end in enumerate(ends):
             weights = shares = squares = own = totals = mixed = paired = 0.0
             for k in range(unsigned(start), unsigned(end)):
-                value, weight, alleles, unlike, pairs = _individual(
-                    evidence[row, k], reference[row, k], called[row, k], table, k, traits, halves
-                )
+                value, weight, alleles, unlike, pairs = _individual(cells, row, k, traits, halves)
                 weights += weight
                 shares += weight * value
                 squares += weight * weight
@@ -187,18 +174,15 @@ def add_reads(
 
 @partial(compiled, _nrt=False, nogil=True)
 def fill_individuals(
-    reference: np.ndarray,
-    called: np.ndarray,
-    evidence: np.ndarray,
-    table: np.ndarray,
-    traits: np.ndarray,
-    halves: np.ndarray,
-    cells: np.ndarray,
+    cells: Arrays, traits: np.ndarray, halves: np.ndarray, found: np.ndarray
 ) -> None:
-    """Fills ``cells`` with each one's value, weight, alleles and heterozygosity."""
-    for row in range(len(evidence)):
+    """Fills ``found`` with each cell's value, weight, alleles and heterozygosity.
+
+    The correction of errors may take a value just outside 0 to 1. The weight is 1 for one read,
+    and up to the alleles, of which there is 1 if the sample is pseudo-haploid, and 0 without data.
+    """
+    for row in range(len(cells[0])):
         for k in range(len(traits)):
-            cells[0, row, k], cells[1, row, k], cells[2, row, k], unlike, pairs = _individual(
-                evidence[row, k], reference[row, k], called[row, k], table, k, traits, halves
-            )
-            cells[3, row, k] = 2 * unlike / pairs if pairs > 0 else np.nan
+            value, weight, alleles, unlike, pairs = _individual(cells, row, k, traits, halves)
+            found[0, row, k], found[1, row, k], found[2, row, k] = value, weight, alleles
+            found[3, row, k] = 2 * unlike / pairs if pairs > 0 else np.nan

@@ -1,4 +1,8 @@
-"""The loops that add up calls and depths. They stand apart so that counts files need no numba."""
+"""The compiled loops that add up calls and depths, population by population.
+
+In both, ``samples`` lists the columns in that order, and each population stops at its ``ends``.
+Their plain twins are `grouping.add_calls`, and a histogram in tests/inputs/test_kernels.py.
+"""
 
 from functools import partial
 
@@ -8,42 +12,36 @@ from bayesmix._support.compiling import compiled, signed, unsigned
 
 # Greater depths are counted as this one.
 DEEP = 20
+# What a call of x in n alleles adds to the four sums, 16 bits for each, at the index 16 n + x.
+_N, _X = np.divmod(np.arange(256, dtype=np.uint64), 16)
+_TERMS = _X | _N << 16 | _X * (_N - _X) << 32 | _N * (_N - 1) << 48
+
+
+def add_small_calls(
+    reference: np.ndarray, called: np.ndarray, samples: np.ndarray, ends: np.ndarray
+) -> np.ndarray | None:
+    """As `grouping.add_calls`, or None if a call might not fit in 4 bits, or a sum in 16."""
+    most = int(called.max())
+    if called.itemsize > 1 or most > 15 or most**2 * np.diff(ends, prepend=0).max() >= 2**16:
+        return None
+    codes = np.ascontiguousarray(called * 16 | reference)
+    sums = np.empty((4, len(ends), len(codes)), np.int32)
+    _add_codes(codes, samples.astype(np.uint32), ends, sums)
+    return sums.transpose(0, 2, 1)
 
 
 @partial(compiled, _nrt=False, nogil=True)
-def add_calls(
-    reference: np.ndarray,
-    called: np.ndarray,
-    samples: np.ndarray,
-    ends: np.ndarray,
-    haploid: np.ndarray,
-    sums: np.ndarray,
-) -> np.int64:
-    """Fills ``sums`` with a `Chunk`'s counts, totals, mixed and paired.
-
-    ``samples`` lists the columns population by population, each of which stops at its ``ends``.
-    Those that are ``haploid`` count once where homozygous. The result is 0 if they always are.
-    """
-    surprises = np.int64(0)
-    for row in range(len(reference)):
+def _add_codes(codes: np.ndarray, samples: np.ndarray, ends: np.ndarray, sums: np.ndarray) -> None:
+    """One addition for each call makes all four sums, since none of them carries into the next."""
+    for row in range(len(codes)):
         start = 0
         for population, end in enumerate(ends):
-            counts = totals = mixed = paired = np.int64(0)
-            for k in range(np.uint64(start), np.uint64(end)):
-                x, n = np.int64(reference[row, samples[k]]), np.int64(called[row, samples[k]])
-                unlike = x * (n - x)
-                if haploid[k]:
-                    surprises += unlike
-                    if not unlike:
-                        x, n = np.int64(x > 0), np.int64(n > 0)
-                counts += x
-                totals += n
-                mixed += unlike
-                paired += n * (n - 1)
-            sums[0, row, population], sums[1, row, population] = counts, totals
-            sums[2, row, population], sums[3, row, population] = mixed, paired
+            total = unsigned(0)
+            for k in range(unsigned(start), unsigned(end)):
+                total += _TERMS[codes[row, samples[k]]]
+            for term in range(4):
+                sums[term, population, row] = signed(total) >> 16 * term & 0xFFFF
             start = end
-    return surprises
 
 
 def count_depths(
@@ -68,7 +66,7 @@ def _count_depths(
     ends: np.ndarray,
     counts: np.ndarray,
 ) -> None:
-    """The sum of all depths stands with the calls."""
+    """Adds each cell to one count. The sum of all depths stands with the calls."""
     for row in range(len(depths)):
         start = 0
         for population, end in enumerate(ends):

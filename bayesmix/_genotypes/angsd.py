@@ -4,69 +4,55 @@ import math
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 
 import numpy as np
 
-from bayesmix._genotypes.choices import Choices
-from bayesmix._genotypes.grouping import Members, genotype_source
-from bayesmix._genotypes.population_map import PopulationMap, in_order
-from bayesmix._genotypes.source import Chunk, Log, Sites, Source, tidy_name
-from bayesmix._genotypes.variants import (
-    CODES,
-    LONGER,
-    NOT_A_SNP,
-    USED,
-    Variants,
-    kind_of,
-    kinds_of,
-    kinds_of_letters,
-    two_alleles,
-    usable,
-)
+from bayesmix._genotypes.formats import InputFile
+from bayesmix._genotypes.grouping import Members
+from bayesmix._genotypes.population_map import Individual, listed_in_order
+from bayesmix._genotypes.source import Sites, Source, require_columns, tidy_name
+from bayesmix._genotypes.variants import Calls, Variants, by_letters, kind_of, kinds_of
 from bayesmix._support.errors import InputError
-from bayesmix._support.text import Run, TextFile, is_comment
+from bayesmix._support.text import Run, TextFile
 
-BEAGLE = re.compile(r'(?i)\s*"?marker"?\s+"?allele[1A]"?\s+"?allele[2B]"?(\s|$)')
-HAPLO = re.compile(r"\s*chr\s+pos\s+major\s+(?!minor\s)\S")
+_BEAGLE = re.compile(r'(?i)\s*"?marker"?\s+"?allele[1A]"?\s+"?allele[2B]"?(\s|$)')
+_HAPLO = re.compile(r"\s*chr\s+pos\s+major\s+(?!minor\s)\S")
 
 _PART_BYTES = 2**22
 _MARKER = re.compile(r"(.+)[_:](\d{1,15})")
 # ANGSD numbers the bases.
 _BASES = dict(zip("01234", "ACGT.", strict=True))
-_BASE_CODES = CODES.copy()
-_BASE_CODES[list(b"01234")] = CODES[list(b"ACGT.")]
 # With six decimals, a likelihood of 0 is any below this.
 _LEAST = 5e-7
 _LETTERS = bytes.maketrans(b"acgtN", b"ACGT\0")
 
 
-def open_beagle(path: Path, population_map: PopulationMap | None, choices: Choices) -> Source:
+def open_beagle(given: InputFile) -> Source | None:
+    if not _BEAGLE.match(given.first_row):
+        return None
+    path = given.path
     number, header = _header(path)
     if not header[3:] or len(header) % 3:
         raise InputError(
             f"{path}, line {number}: a Beagle file has three columns for each sample, but its "
             f"header has {len(header) - 3:,} after the alleles."
         )
-    individuals, population_map = in_order(header[3::3], population_map, str(path))
+    individuals, given = _listed(given, header[3::3])
     parse = partial(_parse_beagle, path=path, header=header, names=[x.name for x in individuals])
+    variants = partial(Members.parsed, path=path, parse=parse, size=_PART_BYTES)
+    return given.of_samples(individuals, variants, evidence="genotype likelihoods", called=False)
 
-    def read(members: Members, log: Log) -> Iterator[Chunk]:
-        file = TextFile(path, log.advance)
-        parts = file.parsed(parse, *members.counting.parts(_PART_BYTES, choices.threads_within))
-        for sites, _, (depths, evidence) in usable((x for xs in parts for x in xs), choices, log):
-            no_calls = np.zeros(depths.shape, np.uint8)
-            yield members.chunk_with_reads(no_calls, no_calls, depths, evidence, sites, log)
-        log.warnings += file.warnings
 
-    size = path.stat().st_size
-    source = genotype_source(str(path), individuals, population_map, choices, read, size)
-    return replace(source, evidence="genotype likelihoods", called=False)
+def _listed(given: InputFile, names: list[str]) -> tuple[list[Individual], InputFile]:
+    """ANGSD may only number its samples, so the population map lists them in order."""
+    samples, listing = listed_in_order(names, given.choices.population_map, str(given.path))
+    return samples, given._replace(choices=replace(given.choices, population_map=listing))
 
 
 def _header(path: Path) -> tuple[int, list[str]]:
-    number, line = next(entry for entry in TextFile(path).lines() if not is_comment(entry[1]))
+    number, line = next(TextFile(path).rows())
     return number, _fields(line)
 
 
@@ -90,9 +76,7 @@ def _parse_beagle(
             positions, starts, ends = facts[:, :rows]
             sites = Sites.in_text(text, starts, ends, positions.clip(0))
             sites.chromosomes[positions < 0] = "0"
-            codes = _BASE_CODES[alleles[:rows]]
-            verdicts = np.where((codes == LONGER).any(1), NOT_A_SNP, USED).astype(np.uint8)
-            kinds = np.column_stack([verdicts, codes])
+            kinds = kinds_of(map(_kind, *(x.tobytes().decode("latin-1") for x in alleles[:rows].T)))
             pieces.append(_variants(sites, kinds, values[:rows], scaled))
         text, number = text[end:], number + rows
         if len(text):
@@ -105,9 +89,9 @@ def _parse_beagle(
 
 
 def _beagle_line(fields: list[str], names: list[str], place: str) -> Variants:
-    if BEAGLE.match(" ".join(fields[:3])):
+    if _BEAGLE.match(" ".join(fields[:3])):
         raise InputError(f"{place}: a second header names other samples.")
-    _require_columns(len(fields), 3 + 3 * len(names), place)
+    require_columns(len(fields), 3 + 3 * len(names), place)
     values = np.array([[_likelihood(text) for text in fields[3:]]], np.float32)
     if (faulty := (values < 0) | (values > 1)).any():
         at = int(faulty.argmax())
@@ -118,8 +102,13 @@ def _beagle_line(fields: list[str], names: list[str], place: str) -> Variants:
     values[0, np.isnan(values).reshape(-1, 3).any(1).repeat(3)] = 1
     marker = _MARKER.fullmatch(fields[0])
     sites = Sites.unmapped([marker[1]], [int(marker[2])]) if marker else Sites.unmapped(["0"], [0])
-    kinds = kinds_of([kind_of(*(_BASES.get(x, x) for x in fields[1:3]))])
+    kinds = kinds_of([_kind(*fields[1:3])])
     return _variants(sites, kinds, values, scaled=False)
+
+
+@lru_cache(4096)
+def _kind(*alleles: str) -> bytes:
+    return kind_of(*(_BASES.get(allele, allele) for allele in alleles))
 
 
 def _likelihood(text: str) -> float:
@@ -143,47 +132,39 @@ def _variants(sites: Sites, kinds: np.ndarray, values: np.ndarray, scaled: bool)
         cells[tiny] /= best[tiny, None]
     logs = np.log(np.maximum(values, _LEAST, out=values), out=values)
     fill_cells(logs.ravel(), evidence.ravel(), depths.ravel())
-    return Variants(sites, kinds, (depths, evidence))
+    no_calls = np.zeros(shape, np.uint8)
+    return Variants(sites, kinds, Calls(no_calls, no_calls, None, depths, evidence))
 
 
-def _require_columns(found: int, due: int, place: str) -> None:
-    if found != due:
-        raise InputError(
-            f"{place}: found {found:,} columns, but the header has {due:,}. The file is truncated "
-            "or damaged."
-        )
-
-
-def open_haplo(path: Path, population_map: PopulationMap | None, choices: Choices) -> Source:
+def open_haplo(given: InputFile) -> Source | None:
     """Each sample has one allele. The most common at a site stands as the reference."""
+    if not _HAPLO.match(given.first_row):
+        return None
+    path = given.path
     header = _header(path)[1]
-    individuals, population_map = in_order(header[3:], population_map, str(path))
+    individuals, given = _listed(given, header[3:])
 
-    def read(members: Members, log: Log) -> Iterator[Chunk]:
-        file = TextFile(path, log.advance)
-        pieces = (_parse_haplo(file, run, first, header) for first, run in file.runs())
-        for sites, _, (letters,) in usable(pieces, choices, log):
-            yield members.chunk(letters == two_alleles(letters)[0][:, None], letters > 0, sites)
-        log.warnings += file.warnings
+    def variants(members: Members) -> Iterator[Variants]:
+        return (_parse_haplo(path, rows, header) for rows in members.log.text(path).batches())
 
-    size = path.stat().st_size
-    return genotype_source(str(path), individuals, population_map, choices, read, size)
+    return given.of_samples(individuals, variants)
 
 
-def _parse_haplo(file: TextFile, run: bytes, first: int, header: list[str]) -> Variants:
+def _parse_haplo(path: Path, rows: list[tuple[int, str]], header: list[str]) -> Variants:
     chromosomes, positions, bases, n = [], [], [], len(header) - 3
-    for number, line in enumerate(file.decode(run, first).split("\n"), first):
-        if not (fields := line.split()) or fields == header or is_comment(line):
+    for number, line in rows:
+        if (fields := line.split()) == header:
             continue
-        _require_columns(len(fields), len(header), f"{file.path}, line {number}")
+        require_columns(len(fields), len(header), f"{path}, line {number}")
         row = "".join(fields[3:]).encode().translate(_LETTERS)
         if len(row) != n or row.strip(b"ACGT\0") or not re.fullmatch(r"[0-9]{1,15}", fields[1]):
             raise InputError(
-                f"{file.path}, line {number}: expected a chromosome, a position, the major allele "
+                f"{path}, line {number}: expected a chromosome, a position, the major allele "
                 f"and one of A, C, G, T or N for each sample, found {line[:60]!r}."
             )
         chromosomes.append(fields[0])
         positions.append(int(fields[1]))
         bases.append(row)
     letters = np.frombuffer(b"".join(bases), np.uint8).reshape(len(bases), n)
-    return Variants(Sites.unmapped(chromosomes, positions), kinds_of_letters(letters), (letters,))
+    kinds, is_major = by_letters(letters)
+    return Variants.of(chromosomes, positions, kinds, Calls(is_major, letters > 0))

@@ -1,18 +1,25 @@
-"""What a user's options ask of the readers, and the choice of chromosomes."""
+"""What a user's options ask of the readers: which chromosomes and samples, and how to read."""
 
+import difflib
+import os
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from bayesmix._genotypes.dropping import DroppedSamples
+from bayesmix._genotypes.population_map import Individual, PopulationMap, tails
 from bayesmix._genotypes.source import some, tidy_name
 from bayesmix._support.errors import InputError
+from bayesmix._support.files import StrPath
 from bayesmix._support.tasks import worker_count
+from bayesmix._support.text import is_comment, read_text, split_fields
 
 ChromosomeList = str | int | Iterable[str | int]
+SampleList = StrPath | Iterable[StrPath | int]
 
 _MOST_THREADS = 8
+# Smaller inputs are read before compiled code would be loaded.
+_COMPILED_FROM_BYTES = 2**17
 _NUMBERED = re.compile(r"(\D*)(\d{1,15})")
 _RANGE = re.compile(r"(\D*)(\d{1,15})\s*[-\u2013]\s*(?:chr)?(?:\1)?(\d{1,15})")
 
@@ -25,13 +32,18 @@ def plain_chromosome(name: str) -> str:
     return "mt" if name == "m" else name
 
 
-def chromosome_list(given: ChromosomeList | None, option: str) -> tuple[str, ...]:
-    """The names and ranges in a text such as '1-22,X', or in several."""
+def listed_items(given: ChromosomeList | SampleList | None) -> tuple[str, ...]:
+    """An option's one value or several, as texts."""
     if given is None:
         return ()
-    parts = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-    items = tuple(filter(None, (tidy_name(x) for part in parts for x in str(part).split(","))))
-    if not items:
+    items = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    return tuple(map(str, items))
+
+
+def chromosome_list(given: ChromosomeList | None, option: str) -> tuple[str, ...]:
+    """The names and ranges in a text such as '1-22,X', or in several."""
+    items = tuple(filter(None, map(tidy_name, ",".join(listed_items(given)).split(","))))
+    if given is not None and not items:
         raise InputError(f"{option} needs names or ranges, such as 1-22 or X,Y,MT.")
     return items
 
@@ -80,14 +92,75 @@ class Chromosomes:
         ]
 
 
+class DroppedSamples:
+    """Each item of --drop-samples is a name, names joined by commas, or a file of names.
+
+    It remembers which of the names met a sample, in any of an input's files.
+    """
+
+    def __init__(self, items: Sequence[str] = ()) -> None:
+        self._items = items
+        self._met: dict[str, bool] = {}
+        self._known: dict[str, list[int]] = {}
+
+    def among(self, individuals: Sequence[Individual]) -> set[int]:
+        """Their indices. One with a family is also 'FID IID' or 'FID_IID', as in a map."""
+        if not self._items:
+            return set()
+        whole: dict[str, list[int]] = {}
+        ends: dict[str, list[int]] = {}
+        for k, (name, family, _, _) in enumerate(individuals):
+            for form in (name, f"{family} {name}", f"{family}_{name}") if family else (name,):
+                whole.setdefault(form, []).append(k)
+            for tail in tails(name):
+                ends.setdefault(tail, []).append(k)
+        self._known |= whole
+        dropped: set[int] = set()
+        for name in (name for item in self._items for name in self._names(item)):
+            found = whole.get(name) or whole.get("_".join(name.split()), [])
+            if not found and len(ends.get(name, ())) == 1 and not name.isdigit():
+                found = ends[name]
+            if len({individuals[k].family for k in found}) > 1:
+                raise InputError(
+                    f"--drop-samples: several families have a sample '{name}'. Give its family "
+                    f"too, as '{individuals[found[0]].family} {name}'."
+                )
+            self._met[name] = self._met.get(name, False) or bool(found)
+            dropped.update(found)
+        return dropped
+
+    def review(self, source: str) -> None:
+        """Once the input is open: an error for a name that met no sample."""
+        if self._items and not self._known:
+            raise InputError(
+                f"{source}: holds no samples, so --drop-samples cannot be applied to it. Read the "
+                "genotypes, or leave out whole populations with --drop."
+            )
+        if unknown := [name for name, met in self._met.items() if not met]:
+            nearest = difflib.get_close_matches(unknown[0], self._known, n=1)
+            hint = f"Did you mean '{nearest[0]}'?" if nearest else f"It has {some(self._known)}."
+            raise InputError(
+                f"--drop-samples names {some(unknown, 10)}, which is neither a sample of {source} "
+                f"nor a file. {hint}"
+            )
+
+    def _names(self, item: str) -> list[str]:
+        """A sample's own name comes first, since it may be that of its BAM file, or hold commas."""
+        if tidy_name(item) in self._known:
+            return [tidy_name(item)]
+        if not os.path.exists(path := os.path.expanduser(item)):  # noqa: PTH110, PTH111
+            return [tidy_name(name) for name in item.split(",") if name.strip()]
+        lines = (line for line in read_text(path).split("\n") if not is_comment(line))
+        names = (tidy_name(" ".join(split_fields(line, "\t"))) for line in lines)
+        return [name for name in names if name]
+
+
 @dataclass(frozen=True)
 class Choices:
     """How files are to be read.
 
     Attributes
     ----------
-    population_column
-        The title or number of the population map's column to use.
     genetic
         Genetic positions are needed.
     pools
@@ -97,13 +170,13 @@ class Choices:
     by_file
         The threads go to whole files, where their samples are added up at once.
     size
-        The bytes in all of the input's files, which tells whether compiled code is worth loading.
+        The bytes in all of the input's files.
     """
 
     chromosomes: Chromosomes = field(default_factory=Chromosomes)
     dropped: DroppedSamples = field(default_factory=DroppedSamples)
     transversions: bool = False
-    population_column: str | int | None = None
+    population_map: PopulationMap | None = None
     genetic: bool = False
     pools: tuple[str, ...] | None = None
     jobs: int | None = 1
@@ -115,9 +188,10 @@ class Choices:
         """More would only wait for the one that adds up their results."""
         return min(worker_count(self.jobs), _MOST_THREADS)
 
-    def threads_within(self, apart: bool) -> int:
-        """For the parts of one file. Samples that stay ``apart`` are too bulky to wait in turn."""
-        return 1 if self.by_file and not apart else self.threads
+    @property
+    def compiled(self) -> bool:
+        """Whether compiled code is worth loading."""
+        return self.size >= _COMPILED_FROM_BYTES
 
     def refuse_filters(self, path: Path | str) -> None:
         """For an input that knows neither chromosomes nor alleles."""

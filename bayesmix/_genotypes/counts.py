@@ -1,24 +1,32 @@
 """TreeMix's counts file: a line of names, then one line for each SNP or microsatellite."""
 
+import gzip
+import math
 import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import nullcontext
 from itertools import islice
 from pathlib import Path
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
-from bayesmix._genotypes.cells import parse_counts, parse_line, split_cells
+from bayesmix._genotypes.formats import InputFile
 from bayesmix._genotypes.source import Chunk, Log, Source, checked_names
 from bayesmix._support.errors import InputError
 from bayesmix._support.text import TextFile, is_comment, split_fields
 
 _LEADING_LINES = 1000
 _CELL = re.compile(r"([-+.\deE]+|NA|nan)(,([-+.\deE]+|NA|nan)){1,2}")
+_MAX_DIGITS = 9
+_COUNTS = re.compile(rf"(\d{{1,{_MAX_DIGITS}}})(?:\.0*)?,(\d{{1,{_MAX_DIGITS}}})(?:\.0*)?", re.A)
+_TO_SPACES = bytes.maketrans(b'\t;"', b"   ")
+_COMMA, _SPACE, _NEWLINE, _ZERO = b", \n0"
 
 
-@dataclass(frozen=True)
-class _Header:
+class _Header(NamedTuple):
+    """A cell has two ``parts``, or three for a microsatellite."""
+
     number: int
     line: str
     names: tuple[str, ...]
@@ -26,17 +34,22 @@ class _Header:
     warnings: tuple[str, ...]
 
 
-def open_counts(path: Path) -> Source:
-    header = _find_header(path)
+def open_counts(given: InputFile) -> Source:
+    path = given.path
+    try:
+        header = _find_header(path)
+    except InputError:
+        given.refuse_other_format()
+        raise
+    given.choices.refuse_filters(path)
 
-    def read(columns: Sequence[int], log: Log) -> Iterator[Chunk]:
-        everything = list(columns) == list(range(len(header.names)))
-        for cells in _read_cells(path, header, log):
-            first, second, *third = np.moveaxis(cells if everything else cells[:, columns], 2, 0)
+    def read(names: Sequence[str], log: Log) -> Iterator[Chunk]:
+        columns = slice(None) if names == header.names else list(map(header.names.index, names))
+        for cells in _read_cells(log.text(path), header):
+            first, second, *third = np.moveaxis(cells[:, columns], 2, 0)
             yield Chunk(first, third[0], second) if third else Chunk(first, first + second)
 
-    size = path.stat().st_size
-    return Source(str(path), header.names, read, size, header.warnings, header.parts == 3)
+    return given.of_counts(header.names, read, *header.warnings, microsatellites=header.parts == 3)
 
 
 def _find_header(path: Path) -> _Header:
@@ -96,25 +109,137 @@ def _no_counts(path: Path, leading: list[tuple[int, str]]) -> InputError:
     )
 
 
-def _read_cells(path: Path, header: _Header, log: Log) -> Iterator[np.ndarray]:
-    file, n = TextFile(path, log.advance), len(header.names)
-    for number, run in file.runs():
-        if number <= header.number:
-            *above, run = run.split(b"\n", header.number - number + 1)
-            number += len(above)
-        cells = parse_counts(run, n) if header.parts == 2 else None
-        yield _parse_slowly(file, header, run, number) if cells is None else cells
-    log.warnings += file.warnings
+def _read_cells(file: TextFile, header: _Header) -> Iterator[np.ndarray]:
+    """The plain parser passes over comments, and over the header where files were joined."""
+    n, parts = len(header.names), header.parts
+    for first, run in file.runs():
+        if first <= header.number:
+            *above, run = run.split(b"\n", header.number - first + 1)
+            first += len(above)
+        if parts == 3 or (counts := parse_counts(run, n)) is None:
+            rows = [
+                parse_line(cells, header.names, parts, f"{file.path}, line {number}")
+                for number, line in file.rows_of(run, first)
+                if (cells := split_cells(line)) and line.split() != header.line.split()
+            ]
+            counts = np.array(rows, np.int32 if parts == 2 else float).reshape(len(rows), n, parts)
+        yield counts
 
 
-def _parse_slowly(file: TextFile, header: _Header, run: bytes, first: int) -> np.ndarray:
-    """Passes over comments, and over the header where files were joined end to end."""
-    rows = [
-        parse_line(cells, header.names, header.parts, f"{file.path}, line {number}")
-        for number, line in enumerate(file.decode(run, first).split("\n"), first)
-        if (cells := split_cells(line))
-        and not is_comment(line)
-        and line.split() != header.line.split()
-    ]
-    shape = (len(rows), len(header.names), header.parts)
-    return np.array(rows, np.int32 if header.parts == 2 else float).reshape(shape)
+def split_cells(line: str) -> list[str]:
+    """Cells are set apart by blanks or semicolons, or are quoted as a spreadsheet saves them."""
+    cells = re.split(r'[\s;"]+', line)
+    return [cell for cell in cells if cell.strip(",")]
+
+
+def parse_counts(run: bytes, n: int) -> np.ndarray | None:
+    """Whole lines of ``n`` cells as (lines, n, 2), or None if any line is out of the ordinary."""
+    text = np.frombuffer(run.translate(_TO_SPACES), np.uint8)
+    digits = text - np.uint8(_ZERO)
+    is_digit = digits < 10
+    ends = np.flatnonzero(is_digit[:-1] > is_digit[1:])
+    if len(ends) % (2 * n) or not _well_formed(text, is_digit, ends, n):
+        return None
+    # Each number is built from its last digit backwards, in step with all the others.
+    digits *= is_digit
+    values = digits.take(ends).astype(np.int32)
+    values += 10 * digits.take(ends - 1)
+    longer = is_digit[:-2] & is_digit[1:-1] & is_digit[2:]
+    if longer.any():
+        which = np.flatnonzero(longer.take(ends - 2, mode="wrap") & (ends > 1))
+        for place in range(2, _MAX_DIGITS):
+            values[which] += digits[ends[which] - place] * np.int32(10**place)
+            which = which[is_digit[ends[which] - place - 1]]
+        if len(which):
+            return None
+    return values.reshape(-1, n, 2)
+
+
+def _well_formed(text: np.ndarray, is_digit: np.ndarray, ends: np.ndarray, n: int) -> bool:
+    """Every odd number is tied to the next by a comma, the rest is blank, and lines are full."""
+    commas = ends[::2] + 1
+    newlines = np.flatnonzero(text == _NEWLINE)
+    known = np.count_nonzero(is_digit) + np.count_nonzero(text == _SPACE) + len(newlines)
+    if known + len(commas) != len(text):
+        return False
+    if not ((text.take(commas) == _COMMA).all() and is_digit.take(commas + 1).all()):
+        return False
+    numbers = np.diff(np.searchsorted(ends, newlines), prepend=0)
+    return bool(np.isin(numbers, (0, 2 * n)).all())
+
+
+def parse_line(cells: list[str], names: Sequence[str], parts: int, place: str) -> list[list[float]]:
+    """One line's cells: two counts each, or a microsatellite's three numbers."""
+    if len(cells) != len(names):
+        raise InputError(
+            f"{place}: found {len(cells)} cell{'s' * (len(cells) > 1)}, but the header names "
+            f"{len(names)} populations. "
+            "Each line needs one cell for each population, with 0,0 for missing data."
+        )
+    parse, expected = (
+        (_counts, "two counts such as '5,3' (0,0 where data are missing)")
+        if parts == 2
+        else (_microsatellite, "a mean, a variance and a sample size such as '12.5,3.1,20'")
+    )
+    values = []
+    for name, cell in zip(names, cells, strict=True):
+        if (value := parse(cell)) is None:
+            raise InputError(
+                f"{place}, population '{name}': expected {expected}, found {cell[:40]!r}."
+            )
+        values.append(value)
+    return values
+
+
+def _counts(cell: str) -> list[float] | None:
+    match = _COUNTS.fullmatch(cell)
+    return None if match is None else [int(count) for count in match.groups()]
+
+
+def _microsatellite(cell: str) -> list[float] | None:
+    """A cell with no sample is missing, and a sample of one has no variance to give."""
+    try:
+        mean, variance, size = (math.nan if x == "NA" else float(x) for x in cell.split(","))
+    except ValueError:
+        return None
+    if size == 0 or all(map(math.isnan, (mean, variance, size))):
+        return [0, 0, 0]
+    if size == 1 and math.isnan(variance):
+        variance = 0
+    largest = 10**_MAX_DIGITS
+    valid = abs(mean) < largest and 0 <= variance < largest and 1 <= size < largest
+    return [mean, variance, size] if valid and size.is_integer() else None
+
+
+def header_names(populations: Sequence[str]) -> list[str]:
+    """Names as the header can hold them: blanks, double quotes and a leading # become _."""
+    names: list[str] = []
+    for population in populations:
+        name = re.sub(r'[\s"]|^#', "_", population)
+        while name != population and (name in populations or name in names):
+            name += "_"
+        names.append(name)
+    return names
+
+
+def write_chunks(
+    file: BinaryIO, names: Sequence[str], chunks: Iterable[Chunk], compressed: bool
+) -> None:
+    # No name or time goes into the gzip header, so equal counts give equal files.
+    with gzip.GzipFile("", "wb", 3, file, mtime=0) if compressed else nullcontext(file) as out:
+        out.write(f"{' '.join(names)}\n".encode())
+        for chunk in chunks:
+            out.write(_lines(chunk))
+
+
+def _lines(chunk: Chunk) -> bytes:
+    """Each number is laid out in a field of one width, whose leading zeros are then dropped."""
+    numbers = np.stack([chunk.counts, chunk.totals - chunk.counts], axis=2)
+    width = len(str(numbers.max()))
+    text = np.empty((*numbers.shape, width + 1), np.uint8)
+    for place in range(width):
+        digit = numbers // 10**place % 10 + ord("0")
+        text[..., width - 1 - place] = digit * (numbers >= 10**place) if place else digit
+    text[..., width] = (ord(","), ord(" "))
+    text[:, -1, -1, width] = ord("\n")
+    return text[text > 0].tobytes()

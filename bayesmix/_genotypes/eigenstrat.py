@@ -1,20 +1,20 @@
 """EIGENSTRAT's geno/snp/ind: as text, packed by SNP (GENO) or packed by sample (TGENO)."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
-from bayesmix._genotypes.choices import Choices
-from bayesmix._genotypes.grouping import Members, genotype_source, rows_at_once
-from bayesmix._genotypes.population_map import Individual, PopulationMap
-from bayesmix._genotypes.sex_chromosomes import human_codes
-from bayesmix._genotypes.source import Chunk, Log, Sites, Source, tidy_name
-from bayesmix._genotypes.tables import Table, companion, map_unit, read_samples, read_table
-from bayesmix._genotypes.variants import Variants, kind_of, kinds_of, usable
+from bayesmix._genotypes.formats import InputFile
+from bayesmix._genotypes.grouping import Members, rows_at_once
+from bayesmix._genotypes.population_map import Individual
+from bayesmix._genotypes.source import Source, tidy_name
+from bayesmix._genotypes.tables import TableFile, companion, human_codes, places_of
+from bayesmix._genotypes.variants import Calls, Variants, in_rows_of, usable
 from bayesmix._support.errors import InputError
-from bayesmix._support.text import TextFile, is_comment, open_binary, truncated
+from bayesmix._support.text import TextFile, open_binary, truncated
 
 _HEADER_BYTES = 48
 _MISSING = 3
@@ -25,38 +25,49 @@ _FROM_TEXT = bytes({48: 0, 49: 1, 50: 2, 57: _MISSING}.get(byte, 255) for byte i
 _Rows = Callable[[np.ndarray], np.ndarray]
 
 
-def open_eigenstrat(path: Path, population_map: PopulationMap | None, choices: Choices) -> Source:
+def open_text(given: InputFile) -> Source | None:
+    is_digits = re.match(rb"[0129]+[^\S\n]*\n", given.content) and b"," not in given.content
+    return open_eigenstrat(given) if is_digits else None
+
+
+def open_eigenstrat(given: InputFile) -> Source:
+    path, head, choices = given
     snp_file, ind_file = companion(path, ".snp"), companion(path, ".ind")
-    head = TextFile(path).head()
     is_packed = head.startswith((b"GENO", b"TGENO"))
     individuals: list[Individual] = []
     chromosomes: set[str] = set()
     of_samples, of_snps = _Hash(), _Hash()
     meaning = "a sample, its sex and its population"
-    for table in read_samples(TextFile(ind_file), 3, meaning, 0, True):
-        of_samples.add(table.columns[0])
-        individuals += map(_individual, table.columns[0], table.columns[2])
-    for table in read_table(TextFile(snp_file), 2, "a name and a chromosome", 0, True):
-        of_snps.add(table.columns[0])
-        chromosomes.update(table.columns[1])
+    for piece in TableFile(ind_file, {"IID": 0, "POP": 2}, meaning, 0, True).pieces(tabs=True):
+        of_samples.add(piece.columns["IID"])
+        individuals += map(_individual, *piece.columns.values())
+    snps = TableFile(snp_file, {"ID": 0, "CHROM": 1}, "a name and a chromosome", comments=True)
+    for piece in snps.pieces():
+        of_snps.add(piece.columns["ID"])
+        chromosomes.update(piece.columns["CHROM"])
     n_samples, n_snps = of_samples.size, of_snps.size
     if is_packed:
         _check_header(path, head, {ind_file: of_samples, snp_file: of_snps})
+    # The two columns of alleles are optional.
+    alleles = len(next(TextFile(snp_file).rows(), (0, ""))[1].split()) >= 6
+    at = places_of(["ID", "CHROM", "CM", "POS", *["REF", "ALT"] * alleles])
+    snps = snps._replace(
+        at=at, meaning="a name, a chromosome, two positions" + " and two alleles" * alleles
+    )
 
-    def read(members: Members, log: Log) -> Iterator[Chunk]:
+    def variants(members: Members) -> Iterator[Variants]:
         shape = (n_snps, n_samples, members.samples)
         calls_at = _packed(path, head, *shape) if is_packed else _text(path, *shape)
-        width = len(members.samples) if is_packed else n_samples
-        stream = _variants(snp_file, choices, log)
-        for piece in usable(stream, choices, log, human_codes(chromosomes)):
-            for variants in piece.split(rows_at_once(width)):
-                calls = calls_at(variants.values[0])
-                seen = (calls != _MISSING).view(np.uint8)
-                yield members.chunk_of_chosen(calls * seen, 2 * seen, variants.sites)
+        size = rows_at_once(len(members.samples) if is_packed else n_samples)
+        stream, codes = snps.variants("morgans", members), human_codes(chromosomes)
+        for sites, kinds, rows in in_rows_of(usable(stream, choices, members.log, codes), size):
+            calls = calls_at(rows)
+            seen = (calls != _MISSING).view(np.uint8)
+            yield Variants(sites, kinds, Calls(calls * seen, 2 * seen))
         if not is_packed:
             calls_at(np.zeros(0, int))
 
-    return genotype_source(str(path), individuals, population_map, choices, read, n_snps)
+    return given.of_samples(individuals, variants, selected=True, size=n_snps)
 
 
 def _individual(name: str, label: str) -> Individual:
@@ -108,29 +119,6 @@ def _check_header(path: Path, head: bytes, hashes: dict[Path, _Hash]) -> None:
                 "use the original file. If you only renamed some, pack the data again with "
                 "convertf and 'hashcheck: NO'."
             )
-
-
-def _variants(path: Path, choices: Choices, log: Log) -> Iterator[Variants]:
-    """The two columns of alleles are optional."""
-    first = next((line for _, line in TextFile(path).lines() if not is_comment(line)), "")
-    width = 6 if len(first.split()) >= 6 else 4
-    meaning = "a name, a chromosome, two positions" + " and two alleles" * (width == 6)
-
-    def tables() -> Iterator[Table]:
-        return read_table(TextFile(path), width, meaning, comments=True)
-
-    def places(table: Table) -> tuple[np.ndarray, np.ndarray]:
-        return table.numbers(2, "the genetic position"), table.numbers(3, "the position")
-
-    unit = map_unit(map(places, tables()), "morgans", path, log.warnings) if choices.genetic else 0
-    start = 0
-    for table in tables():
-        names, positions = np.array(table.columns[1], object), table.numbers(3, "the position")
-        genetic = unit * places(table)[0] if unit else positions * np.nan
-        alleles = table.columns[4:6] if width == 6 else ["." * len(names)] * 2
-        rows = np.arange(start, start := start + len(names))
-        log.advance(len(rows))
-        yield Variants(Sites(names, positions, genetic), kinds_of(map(kind_of, *alleles)), (rows,))
 
 
 def _text(path: Path, n_snps: int, n_samples: int, samples: np.ndarray) -> _Rows:

@@ -1,34 +1,28 @@
-"""Samples grouped into populations, and their genotypes added up into counts."""
+"""From a reader's variants to a source: samples grouped into populations, and added up."""
 
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from itertools import compress
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import chain, compress
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from bayesmix._genotypes.choices import Choices
-from bayesmix._genotypes.kept import Cells, Columns
-from bayesmix._genotypes.population_map import (
-    Assignment,
-    Individual,
-    PopulationMap,
-    assign,
-    map_name,
-)
-from bayesmix._genotypes.source import (
-    Chunk,
-    Counting,
-    Log,
-    Sites,
-    Source,
-    WrongPloidyError,
-    checked_names,
-)
+from bayesmix._genotypes.kept import Columns
+from bayesmix._genotypes.population_map import Individual, Labels, assign, map_name
+from bayesmix._genotypes.source import Chunk, Log, Sites, Source, WrongPloidyError, checked_names
+from bayesmix._genotypes.variants import Calls, Variants, usable
 from bayesmix._support.errors import InputError, quoted
+from bayesmix._support.text import Run
 
 _GENOTYPES_AT_ONCE = 2**21
 _PLAIN_MARKS = str.maketrans("\u2018\u2019\u201c\u201d\u2013\u2014_", "''\"\"-- ")
+# The bytes that a glance parses at once.
+_GLANCE_BYTES = 2**20
 
 
 def rows_at_once(n_samples: int) -> int:
@@ -36,10 +30,7 @@ def rows_at_once(n_samples: int) -> int:
 
 
 class Members:
-    """The samples of the populations being read; ``samples`` are their indices in the file.
-
-    It never changes, so parts of a file can be counted in any order, or in other processes.
-    """
+    """One pass over the samples of the populations ``names``. ``samples`` are their indices."""
 
     def __init__(
         self,
@@ -47,7 +38,8 @@ class Members:
         individuals: Sequence[Individual],
         labels: Sequence[str | None],
         names: Sequence[str],
-        counting: Counting,
+        choices: Choices,
+        log: Log,
     ) -> None:
         place = {name: index for index, name in enumerate(names)}
         groups = np.array([-1 if label is None else place.get(label, -1) for label in labels])
@@ -59,84 +51,76 @@ class Members:
                 "genotypes. Correct the population map, or leave it out with --drop."
             )
         self.samples = np.argsort(groups, kind="stable")[np.count_nonzero(groups < 0) :]
-        self.counting = counting
-        self._ends = np.cumsum(sizes)
-        self._ids = tuple((names[groups[k]], _full_name(individuals[k])) for k in self.samples)
-        self._haploid = np.array([sample in counting.ploidy.haploid for sample in self._ids])
-        self._absent = np.array([sample in counting.ploidy.absent for sample in self._ids])
+        self.choices, self.log, self._ends = choices, log, np.cumsum(sizes)
+        ids = tuple((names[groups[k]], _full_name(individuals[k])) for k in self.samples)
+        self._haploid = np.array([sample in log.counting.ploidy.haploid for sample in ids])
+        self._absent = np.array([sample in log.counting.ploidy.absent for sample in ids])
         times = Counter(individual.name for individual in individuals)
         short = (individuals[k].name for k in self.samples)
-        shown = (
-            x if times[x] == 1 else full for x, (_, full) in zip(short, self._ids, strict=True)
-        )
-        self._columns = Columns(file, self._ids, tuple(shown))
+        shown = (x if times[x] == 1 else full for x, (_, full) in zip(short, ids, strict=True))
+        self._columns = Columns(file, ids, tuple(shown))
 
-    def chunk(self, reference: np.ndarray, called: np.ndarray, sites: Sites) -> Chunk:
-        """From each sample's number of reference alleles and of all alleles, SNPs by samples.
+    def parsed(
+        self, path: Path, parse: Callable[[Run, int], tuple[int, list[Variants]]], size: int
+    ) -> Iterator[Variants]:
+        """`TextFile.parsed`, on the threads that are free. ``parse`` should release the GIL.
 
-        For pools these are reads. Contiguous arrays of one byte a cell are the fastest.
+        Samples that stay apart are too bulky to wait in turn, so whole files get no threads then.
         """
-        return self._added(reference, called, self.samples, sites)
+        counting, choices = self.log.counting, self.choices
+        alone = counting.glance or (choices.by_file and not counting.apart)
+        size, threads = _GLANCE_BYTES if counting.glance else size, 1 if alone else choices.threads
+        return chain.from_iterable(self.log.text(path).parsed(parse, size, threads))
 
-    def chunk_with_reads(
-        self,
-        reference: np.ndarray,
-        called: np.ndarray,
-        depths: np.ndarray,
-        evidence: np.ndarray,
-        sites: Sites,
-        log: Log,
-    ) -> Chunk:
-        """The same, with the ``depths`` and ``evidence`` if they have columns."""
-        from bayesmix._genotypes.adding import count_depths
+    def chunk(self, sites: Sites, calls: Calls, columns: np.ndarray) -> Chunk:
+        """The samples are those ``columns`` of the calls."""
+        log, counting = self.log, self.log.counting
 
-        chunk = self._added(reference, called, self.samples, sites, depths)
-        if not depths.size:
-            return chunk
-        log.depths += count_depths(depths, called, self.samples, self._ends)
-        if not self.counting.apart:
-            return chunk
-        own = _columns(evidence, self.samples) if evidence.size else None
-        return chunk._replace(depths=_columns(depths, self.samples), evidence=own)
+        def own(arrays: tuple, rows: slice | np.ndarray = slice(None)) -> Iterator[Any]:
+            return (None if x is None else _columns(x[rows], columns) for x in arrays)
 
-    def chunk_of_chosen(self, reference: np.ndarray, called: np.ndarray, sites: Sites) -> Chunk:
-        """The same, from arrays that hold only the columns ``samples``, in that order."""
-        return self._added(reference, called, np.arange(len(self.samples)), sites)
+        reference, called, unread, depths, evidence = calls
+        log.calls_without_reads += 0 if unread is None else int(unread.sum())
+        if depths is not None:
+            from bayesmix._genotypes.adding import count_depths
 
-    def _added(
-        self,
-        reference: np.ndarray,
-        called: np.ndarray,
-        columns: np.ndarray,
-        sites: Sites,
-        depths: np.ndarray | None = None,
-    ) -> Chunk:
-        from bayesmix._genotypes.adding import add_calls
-
-        if self.counting.apart:
-            own = _columns(reference, columns), _columns(called, columns)
-            return Chunk(*own, sites=sites, samples=self._ids)
-        if reference.itemsize == called.itemsize == 1:
-            calls = [np.require(x.view(np.uint8), None, ["C", "W"]) for x in (reference, called)]
-        else:
-            calls = [np.require(x, np.int32, ["C", "W"]) for x in (reference, called)]
-        sums = np.empty((4, len(called), len(self._ends)), np.int32)
-        columns = columns.astype(np.uint32)
-        surprises = add_calls(calls[0], calls[1], columns, self._ends, self._haploid, sums)
-        if self.counting.ploidy.guessed and (
-            surprises or (called[:, columns[self._absent]] > 1).any()
-        ):
-            raise WrongPloidyError
-
-        def take(rows: np.ndarray) -> Cells:
-            own = (_columns(x[rows], columns).astype(np.uint8, copy=False) for x in calls)
-            if depths is None or not depths.size:
-                return *own, np.empty((len(rows), 0), np.int16)
-            return *own, _columns(depths[rows], columns)
-
-        if self.counting.kept is not None:
-            self.counting.kept.add(self._columns, len(called), take)
+            log.depths += count_depths(depths, called, columns, self._ends)
+        if counting.apart:
+            x, n, told, read = own((reference, called, depths, evidence))
+            return Chunk(x, n, sites=sites, samples=self._columns.ids, depths=told, evidence=read)
+        sums = self._added(*self._by_ploidy(reference, called, columns), columns)
+        if counting.kept is not None:
+            counting.kept.add(self._columns, len(called), partial(own, (reference, called, depths)))
         return Chunk(sums[0], sums[1], None, sites, sums[2], sums[3])
+
+    def _by_ploidy(self, x: np.ndarray, n: np.ndarray, columns: np.ndarray) -> tuple[Any, Any]:
+        """The calls, in which a pseudo-haploid sample counts once where it is homozygous."""
+        x, n = (cells.view(np.uint8) if cells.itemsize == 1 else cells for cells in (x, n))
+        surprising = (n[:, columns[self._absent]] > 1).any()
+        if self._haploid.any():
+            haploid = np.isin(np.arange(n.shape[1]), columns[self._haploid])
+            mixed = (x > 0) & (x < n)
+            surprising |= (haploid & mixed).any()
+            whole = (mixed | ~haploid).view(np.uint8)
+            x, n = (np.maximum(cells * whole, (cells > 0).view(np.uint8)) for cells in (x, n))
+        if surprising and self.log.counting.ploidy.guessed:
+            raise WrongPloidyError
+        return x, n
+
+    def _added(self, x: np.ndarray, n: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        if self.choices.compiled:
+            from bayesmix._genotypes.adding import add_small_calls
+
+            if (sums := add_small_calls(x, n, columns, self._ends)) is not None:
+                return sums
+        return add_calls(_columns(x, columns), _columns(n, columns), self._ends)
+
+
+def add_calls(reference: np.ndarray, called: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """A `Chunk`'s counts, totals, mixed and paired. Each population's columns stop at its end."""
+    x, n = (np.ascontiguousarray(cells.T, np.int32) for cells in (reference, called))
+    groups = np.split(np.array([x, n, x * (n - x), n * (n - 1)]), ends[:-1], axis=1)
+    return np.stack([group.sum(1, np.int32) for group in groups], 1).transpose(0, 2, 1)
 
 
 def _columns(cells: np.ndarray, columns: np.ndarray) -> np.ndarray:
@@ -147,26 +131,34 @@ def _full_name(individual: Individual) -> str:
     return f"{individual.family} {individual.name}" if individual.family else individual.name
 
 
+ReadVariants = Callable[[Members], Iterable[Variants]]
+
+
 def genotype_source(
     name: str,
-    individuals: Sequence[Individual],
-    population_map: PopulationMap | None,
+    samples: Sequence[Individual],
     choices: Choices,
-    read: Callable[[Members, Log], Iterator[Chunk]],
-    size: int | None,
+    variants: ReadVariants,
+    selected: bool = False,
+    **traits: Any,
 ) -> Source:
-    """A population goes with its samples, if the ``choices`` drop them all."""
-    if not individuals:
+    """A population goes with its samples, if the ``choices`` drop them all.
+
+    ``variants`` makes a pass, and gives the `Calls` of all samples at all variants. A reader that
+    saves work by leaving some out gives them ``selected``: only those that are `usable`, and only
+    the columns `Members.samples`. The ``traits`` are fields of `Source`.
+    """
+    given = choices.population_map
+    if not samples:
         raise InputError(f"{name}: holds no samples, so it has no genotypes to count.")
-    dropped = choices.dropped.among(individuals)
-    if population_map is None:
-        labels, populations, warnings = _own_labels(name, individuals)
-    else:
-        labels, populations, warnings = assign(individuals, population_map, name, dropped)
+    dropped = choices.dropped.among(samples)
+    labels, populations, warnings = (
+        _own_labels(name, samples) if given is None else assign(samples, given, name, dropped)
+    )
     before, labels = set(labels), [None if k in dropped else x for k, x in enumerate(labels)]
     emptied = before - set(labels)
     populations = [population for population in populations if population not in emptied]
-    names = checked_names(populations, name if population_map is None else map_name(population_map))
+    names = checked_names(populations, name if given is None else map_name(given))
     spellings = Counter(map(_loosely, names))
     if alike := [population for population in names if spellings[_loosely(population)] > 1]:
         warnings.append(
@@ -174,17 +166,18 @@ def genotype_source(
             "If they are one, spell them the same."
         )
 
-    def read_populations(columns: Sequence[int], log: Log) -> Iterator[Chunk]:
-        chosen = [names[column] for column in columns]
-        for chunk in read(Members(name, individuals, labels, chosen, log.counting), log):
+    def read(chosen: Sequence[str], log: Log) -> Iterator[Chunk]:
+        members = Members(name, samples, labels, chosen, choices, log)
+        stream, columns = variants(members), members.samples
+        for sites, _, calls in stream if selected else usable(stream, choices, log):
+            chunk = members.chunk(sites, calls, np.arange(len(columns)) if selected else columns)
             if len(log.with_reference) < len(chosen):
                 log.with_reference.update(_with_reference(chunk, chosen))
             yield chunk
 
-    gone = tuple(_full_name(individuals[k]) for k in sorted(dropped))
-    return Source(
-        name, names, read_populations, size, tuple(warnings), individuals=True, dropped=gone
-    )
+    gone = tuple(_full_name(samples[k]) for k in sorted(dropped))
+    source = Source(name, names, read, warnings=tuple(warnings), dropped=gone)
+    return replace(source, individuals=not traits.get("reads"), **traits)
 
 
 def _with_reference(chunk: Chunk, names: Sequence[str]) -> Iterator[str]:
@@ -201,7 +194,7 @@ def _loosely(name: str) -> str:
     return " ".join(folded.split()).rstrip(".")
 
 
-def _own_labels(name: str, individuals: Sequence[Individual]) -> Assignment:
+def _own_labels(name: str, individuals: Sequence[Individual]) -> Labels:
     labels = [individual.label for individual in individuals]
     sizes = Counter(label for label in labels if label is not None)
     if len(sizes) < 2:
@@ -218,4 +211,4 @@ def _own_labels(name: str, individuals: Sequence[Individual]) -> Assignment:
             f"serve as populations for {sizes.total():,} samples. If they are not, give "
             "--populations."
         )
-    return Assignment(labels, list(sizes), warnings)
+    return Labels(labels, list(sizes), warnings)

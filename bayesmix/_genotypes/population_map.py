@@ -4,6 +4,7 @@ Neither the separator nor the meaning of the columns is marked in such a file. S
 reading is tried, and the one that matches the most samples is taken.
 """
 
+import os
 import re
 from collections import Counter
 from collections.abc import Callable, Container, Iterator, Mapping, Sequence
@@ -42,7 +43,7 @@ class Individual(NamedTuple):
     male: bool = False
 
 
-class Assignment(NamedTuple):
+class Labels(NamedTuple):
     """Each sample's population or None, and every population named, in order of first mention."""
 
     labels: list[str | None]
@@ -50,7 +51,9 @@ class Assignment(NamedTuple):
     warnings: list[str]
 
 
-class _Layout(NamedTuple):
+class _Roles(NamedTuple):
+    """Which column of a map holds what."""
+
     name: int
     population: int
     family: int | None = None
@@ -68,6 +71,19 @@ class _Entry(NamedTuple):
         return self.name if self.family is None else f"{self.family}_{self.name}"
 
 
+def with_column(given: PopulationMap | None, column: str | int | None) -> PopulationMap | None:
+    if not isinstance(given, str | os.PathLike | Mapping | None):
+        raise TypeError(
+            "populations must be the path of a population map, or a mapping from sample to "
+            "population. To choose among the populations, use keep."
+        )
+    if column is None:
+        return given
+    if given is None or isinstance(given, Mapping):
+        raise InputError("--population-column needs a map's file. Give it with --populations.")
+    return MapColumn(given, tidy_name(column))
+
+
 def map_name(given: PopulationMap) -> str:
     given = given.path if isinstance(given, MapColumn) else given
     return "the population map" if isinstance(given, Mapping) else str(given)
@@ -78,17 +94,17 @@ def assign(
     given: PopulationMap,
     genotypes: str,
     dropped: Container[int] = (),
-) -> Assignment:
+) -> Labels:
     """The map need not list the individuals at the indices ``dropped``."""
     place = map_name(given)
     if isinstance(given, Mapping):
         rows = [(n, [tidy_name(x) for x in pair]) for n, pair in enumerate(given.items(), 1)]
-        readings = [("\t", _Layout(0, 1), _entries(rows, _Layout(0, 1)))]
+        readings = [("\t", _Roles(0, 1), _entries(rows, _Roles(0, 1)))]
     else:
         readings = _readings(*given) if isinstance(given, MapColumn) else _readings(given)
     matches = [_match(individuals, entries) for _, _, entries in readings]
     best = max(range(len(readings)), key=lambda k: _score(matches[k]))
-    (separator, layout, entries), found = readings[best], matches[best]
+    (separator, roles, entries), found = readings[best], matches[best]
     if not any(found):
         raise InputError(
             f"{place}: none of its samples is in {genotypes}. Each line needs a sample and its "
@@ -99,9 +115,9 @@ def assign(
     used = {entry.line for entries_of_one in found for entry in entries_of_one}
     entries, warnings = _without_header(entries, used, place, isinstance(given, Mapping))
     matched = [entry for entry in entries if entry.line in used]
-    further = _check_columns(matched, layout, separator, place)
+    further = _check_columns(matched, roles, separator, place)
     taken = (
-        f"column {layout.population + 1} was taken as the population ('{matched[0].population}' on "
+        f"column {roles.population + 1} was taken as the population ('{matched[0].population}' on "
         f"line {matched[0].line})"
     )
     if further and not isinstance(given, MapColumn):
@@ -134,10 +150,10 @@ def assign(
             + f" {_ANOTHER}"
             * (len(matched[0].fields) > 2)
         )
-    return Assignment(labels, populations, warnings)
+    return Labels(labels, populations, warnings)
 
 
-def in_order(
+def listed_in_order(
     own: Sequence[str], given: PopulationMap | None, genotypes: str
 ) -> tuple[list[Individual], PopulationMap | None]:
     """For a file that calls its samples ``own``, which may be only numbers: they, and their map.
@@ -185,7 +201,7 @@ def _samples(names: list[str]) -> str:
     return f"{len(names):,} sample{'s' * (len(names) > 1)}: {some(names, 50)}"
 
 
-def _readings(path: StrPath, column: str | None = None) -> list[tuple[str, _Layout, list[_Entry]]]:
+def _readings(path: StrPath, column: str | None = None) -> list[tuple[str, _Roles, list[_Entry]]]:
     """In order of preference, for when several match equally well."""
     lines = content_lines(path)
     for number, line in lines:
@@ -199,12 +215,12 @@ def _readings(path: StrPath, column: str | None = None) -> list[tuple[str, _Layo
             continue
         rows = _rows(lines, separator)
         titles = [fields for _, fields in rows[:3] + _rows([(0, x) for x in comments], separator)]
-        layouts = list(_layouts(rows, titles))
+        choices = list(_possible_roles(rows, titles))
         if column is not None:
             chosen = _column_of(column, titles, max(len(fields) for _, fields in rows))
-            layouts += [_Layout(name, 0) for name in range(len(rows[-1][1]))][:20]
-            layouts = [x._replace(population=k) for x in layouts for k in chosen if k != x.name]
-        readings += [(separator, layout, _entries(rows, layout)) for layout in layouts]
+            choices += [_Roles(name, 0) for name in range(len(rows[-1][1]))][:20]
+            choices = [x._replace(population=k) for x in choices for k in chosen if k != x.name]
+        readings += [(separator, roles, _entries(rows, roles)) for roles in choices]
     if not readings:
         raise InputError(
             f"{path}: has no column '{column}' of populations. Give --population-column a title "
@@ -236,19 +252,19 @@ def _rows(lines: list[tuple[int, str]], separator: str) -> list[_Row]:
     ]
 
 
-def _layouts(rows: list[_Row], titles: list[list[str]]) -> Iterator[_Layout]:
+def _possible_roles(rows: list[_Row], titles: list[list[str]]) -> Iterator[_Roles]:
     for fields in titles:
         words = [_word(field) for field in fields]
         name = next((k for k, word in enumerate(words) if word in _SAMPLE_WORDS), None)
         population = next((k for k, word in enumerate(words) if word in _POPULATION_WORDS), None)
         if name is not None and population is not None:
-            yield _Layout(name, population, words.index("fid") if "fid" in words else None)
+            yield _Roles(name, population, words.index("fid") if "fid" in words else None)
     if 2 * sum(len(fields) >= 3 for _, fields in rows) > len(rows):
-        yield _Layout(1, 2, 0)
+        yield _Roles(1, 2, 0)
         if all(fields[1:2] in (["M"], ["F"], ["U"]) for _, fields in rows[1:]):
-            yield _Layout(0, 2)
-    yield _Layout(0, 1)
-    yield _Layout(1, 0)
+            yield _Roles(0, 2)
+    yield _Roles(0, 1)
+    yield _Roles(1, 0)
 
 
 def _word(field: str) -> str:
@@ -260,11 +276,11 @@ def _word(field: str) -> str:
     return word
 
 
-def _entries(rows: list[_Row], layout: _Layout) -> list[_Entry]:
+def _entries(rows: list[_Row], roles: _Roles) -> list[_Entry]:
     entries = []
     for line, fields in rows:
         name, population, family = (
-            None if column is None else "".join(fields[column : column + 1]) for column in layout
+            None if column is None else "".join(fields[column : column + 1]) for column in roles
         )
         entries.append(_Entry(line, fields, name or "", population or "", family))
     return entries
@@ -317,9 +333,9 @@ def _without_header(
     return [], warnings
 
 
-def _check_columns(entries: list[_Entry], layout: _Layout, separator: str, place: str) -> bool:
+def _check_columns(entries: list[_Entry], roles: _Roles, separator: str, place: str) -> bool:
     """Whether there are further columns."""
-    needed = max(layout.name, layout.population) + 1
+    needed = max(roles.name, roles.population) + 1
     for entry in entries:
         if not entry.population:
             raise InputError(

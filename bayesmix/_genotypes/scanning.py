@@ -1,27 +1,22 @@
 """Compiled steps through text, for the parsers of VCF and Beagle files.
 
-Every run ends in a newline, which bounds each scan.
+A text is an array of bytes that ends in a newline, which bounds each scan. A step that loads 4 or
+`WIDTH` bytes at once checks nothing, so its caller makes sure that they lie within the text.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar, cast
 
 import numpy as np
 from llvmlite import ir
 from numba import types
 
-from bayesmix._genotypes.evidence import (
-    BEST_QUALITY,
-    BITS,
-    EVEN,
-    LIKELIHOODS,
-    PHRED_OF_A_READ,
-    ROUNDING,
-    UNKNOWN,
-)
+from bayesmix._genotypes import variants
+from bayesmix._genotypes.variants import BITS, EVEN, LIKELIHOODS, ROUNDING, UNKNOWN
 from bayesmix._support.compiling import inner, intrinsic, signed
 
-TAB, NEWLINE, SPACE, COLON, COMMA, DOT, ZERO, MINUS, _PLUS, _E = b"\t\n :,.0-+e"
+TAB, NEWLINE, SPACE, COLON, DOT, ZERO, MINUS, _PLUS, _E = b"\t\n :.0-+e"
 WIDTH = 32
 
 _Function = TypeVar("_Function", bound=Callable)
@@ -36,17 +31,23 @@ def inlined(function: _Function) -> _Function:
     return dispatcher
 
 
+def _load(context: Any, builder: Any, signature: Any, values: Any, kind: Any) -> Any:
+    """The code that loads a value of this LLVM type from a text, at any alignment."""
+    data = context.make_array(signature.args[0])(context, builder, values[0]).data
+    return builder.load(builder.bitcast(builder.gep(data, [values[1]]), kind.as_pointer()), align=1)
+
+
 @intrinsic
 def matches(context: Any, text: Any, at: Any, letter: Any) -> Any:
     """A bit for each of the 32 bytes from ``at`` that equals ``letter``, in one comparison."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         vector = ir.VectorType(ir.IntType(8), WIDTH)
-        data = context.make_array(signature.args[0])(context, builder, values[0]).data
-        pointer = builder.bitcast(builder.gep(data, [values[1]]), vector.as_pointer())
         first = builder.insert_element(vector(None), values[2], ir.IntType(32)(0))
         wanted = builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
-        equal = builder.icmp_unsigned("==", builder.load(pointer, align=1), wanted)
+        equal = builder.icmp_unsigned(
+            "==", _load(context, builder, signature, values, vector), wanted
+        )
         return builder.zext(builder.bitcast(equal, ir.IntType(WIDTH)), ir.IntType(64))
 
     return types.int64(text, types.int64, types.uint8), generate
@@ -54,6 +55,8 @@ def matches(context: Any, text: Any, at: Any, letter: Any) -> Any:
 
 @intrinsic
 def lowest_bit(context: Any, bits: Any) -> Any:
+    """The place of the lowest bit that is set, which for `matches` is the first match."""
+
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.cttz(values[0], ir.Constant(ir.IntType(1), 0))
 
@@ -62,12 +65,8 @@ def lowest_bit(context: Any, bits: Any) -> Any:
 
 @intrinsic
 def four_bytes(context: Any, text: Any, at: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        data = context.make_array(signature.args[0])(context, builder, values[0]).data
-        pointer = builder.bitcast(builder.gep(data, [values[1]]), ir.IntType(32).as_pointer())
-        return builder.load(pointer, align=1)
-
-    return types.uint32(text, types.int64), generate
+    """As one number, of which the first byte is the lowest."""
+    return types.uint32(text, types.int64), partial(_load, kind=ir.IntType(32))
 
 
 @inner
@@ -124,7 +123,10 @@ def not_digits(four: int) -> int:
 
 @inner
 def four_digits(four: int) -> int:
-    """The number that four bytes spell, the first of them the lowest. A byte of 0 is a 0."""
+    """The number that `four_bytes` spell. A byte of 0 is a 0.
+
+    Times 10 * 2**8 + 1 joins neighbouring digits, and times 100 * 2**16 + 1 joins those pairs.
+    """
     pairs = (four & 0x0F0F0F0F) * 2561 >> 8 & 0x00FF00FF
     return pairs * 6553601 >> 16 & 0xFFFF
 
@@ -179,7 +181,7 @@ def likelihood_cell(reference: float, other: float) -> tuple[int, int]:
     second = signed(min(max(other, -EVEN), EVEN) + (EVEN + ROUNDING))
     seen = (first != EVEN) | (second != EVEN)
     low, high = min(first, second) - EVEN, max(first, second) - EVEN
-    depth = signed(0.5 - low * (1 / PHRED_OF_A_READ))
-    agree = (low < -1) & (high - low <= BEST_QUALITY * depth)
+    depth = signed(0.5 - low * (1 / variants.PHRED_OF_A_READ))
+    agree = (low < -1) & (high - low <= variants.BEST_QUALITY * depth)
     cell = LIKELIHOODS << 2 * BITS | first << BITS | second
     return cell * seen, (depth if agree else UNKNOWN) * seen

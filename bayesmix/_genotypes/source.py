@@ -5,13 +5,15 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from importlib import import_module
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayesmix._genotypes.kept import Kept
+from bayesmix._genotypes.rows import end_to_end, in_pieces, taken
 from bayesmix._support.errors import InputError
-from bayesmix._support.unpacking import PIECE
+from bayesmix._support.text import TextFile
 
 MAX_NAME_LENGTH = 200
 
@@ -48,7 +50,7 @@ class Chunk(NamedTuple):
     For microsatellites, ``counts`` holds the mean repeat length, beside its ``variances``.
     Where individuals with x of n alleles were added up, ``mixed`` is the sum of x(n - x) and
     ``paired`` of n(n - 1). If the columns are single samples instead, ``samples`` names them, and
-    they may have ``depths`` and ``evidence``, as described in `evidence`.
+    they may have ``depths`` and ``evidence``, as described in `Calls`.
 
     From individuals' reads, ``counts`` is the estimated frequency times the alleles that those
     individuals carry, so it is no whole number, and may lie just outside the total. ``between`` is
@@ -67,11 +69,6 @@ class Chunk(NamedTuple):
     evidence: np.ndarray | None = None
     between: np.ndarray | None = None
     weights: np.ndarray | None = None
-
-    def rows(self, chosen: slice | np.ndarray) -> "Chunk":
-        cells: Any = (part[chosen] if isinstance(part, np.ndarray) else part for part in self)
-        sites = self.sites and Sites(*(column[chosen] for column in self.sites))
-        return Chunk(*cells)._replace(sites=sites)
 
 
 class Ploidy(NamedTuple):
@@ -103,10 +100,6 @@ class Counting(NamedTuple):
     glance: bool = False
     kept: Kept | None = None
 
-    def parts(self, size: int, threads: Callable[[bool], int]) -> tuple[int, int]:
-        """The bytes to parse at once, and the threads to do it on."""
-        return (4 * PIECE, 1) if self.glance else (size, threads(self.apart))
-
 
 @dataclass
 class Log:
@@ -127,12 +120,12 @@ class Log:
     by_calls: set[SampleId] = field(default_factory=set)
     with_reference: set[str] = field(default_factory=set)
 
-    def skip(self, chunk: Chunk, reasons: Sequence[str]) -> Chunk:
-        """The chunk without the rows that have a reason to be skipped."""
-        if not any(reasons):
-            return chunk
-        self.skipped.update(filter(None, reasons))
-        return chunk.rows(np.array([not reason for reason in reasons]))
+    def text(self, path: Path) -> TextFile:
+        """A file whose progress and warnings go to this log."""
+        return TextFile(path, self.advance, self.warnings)
+
+
+ReadChunks = Callable[[Sequence[str], Log], Iterator[Chunk]]
 
 
 @dataclass(frozen=True)
@@ -144,7 +137,7 @@ class Source:
     name
         What messages call it.
     read
-        Gives the chunks for the populations at the given indices, in that order.
+        Gives the chunks for the named populations, in that order.
     size
         The sum of what ``read`` passes to `Log.advance`, where that is known.
     individuals
@@ -161,7 +154,7 @@ class Source:
 
     name: str
     populations: tuple[str, ...]
-    read: Callable[[Sequence[int], Log], Iterator[Chunk]]
+    read: ReadChunks
     size: int | None = None
     warnings: tuple[str, ...] = ()
     microsatellites: bool = False
@@ -211,6 +204,20 @@ def some(names: Iterable[str], most: int = 3) -> str:
     return ", ".join(repr(name[:MAX_NAME_LENGTH]) for name in names[:most]) + rest
 
 
+def require_columns(found: int, due: int, place: str) -> None:
+    if found != due:
+        raise InputError(
+            f"{place}: found {found:,} columns, but the header has {due:,}. The file is truncated "
+            "or damaged."
+        )
+
+
+def firsts_of(names: Any) -> np.ndarray:
+    """The indices at which each run of equal names starts."""
+    names = np.asarray(names, object)
+    return np.flatnonzero(np.append(True, names[1:] != names[:-1]))
+
+
 def rechunked(chunks: Iterable[Chunk], rows: int) -> Iterator[Chunk]:
     """Chunks of one size, so that sums are the same to the last bit from every format."""
     held: list[Chunk] = []
@@ -219,24 +226,18 @@ def rechunked(chunks: Iterable[Chunk], rows: int) -> Iterator[Chunk]:
         held.append(chunk)
         size += len(chunk.totals)
         if size >= rows:
-            whole, end = _joined(held), size - size % rows
-            yield from (whole.rows(slice(at, at + rows)) for at in range(0, end, rows))
-            held, size = [whole.rows(slice(end, None))], size - end
+            whole, end = _filled(held), size - size % rows
+            yield from in_pieces(whole, end, rows)
+            held, size = [taken(whole, slice(end, None))], size - end
     if size:
-        yield _joined(held)
+        yield _filled(held)
 
 
-def _joined(chunks: list[Chunk]) -> Chunk:
+def _filled(chunks: list[Chunk]) -> Chunk:
     """Counts from a file without individuals stand as alleles that were drawn one by one."""
-
-    def whole(name: str) -> Any:
-        parts = [getattr(chunk, name) for chunk in chunks]
-        if name == "samples" or all(part is None for part in parts):
-            return parts[0]
-        if name == "sites":
-            return None if None in parts else Sites(*map(np.concatenate, zip(*parts, strict=True)))
-        both = zip(parts, chunks, strict=True)
-        filled = [0 * chunk.totals if part is None else part for part, chunk in both]
-        return np.ascontiguousarray(np.concatenate(filled))
-
-    return Chunk(*map(whole, Chunk._fields))
+    for name in Chunk._fields:
+        lacking = [getattr(chunk, name) is None for chunk in chunks]
+        if name != "sites" and any(lacking) and not all(lacking):
+            both = zip(chunks, lacking, strict=True)
+            chunks = [x._replace(**{name: 0 * x.totals}) if lacks else x for x, lacks in both]
+    return end_to_end(chunks)

@@ -1,17 +1,17 @@
 """PoPoolation's sync files: a chromosome, position and base, then A:T:C:G:N:del for each pool."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
 
 from bayesmix._genotypes.choices import Choices
-from bayesmix._genotypes.grouping import Members, genotype_source
-from bayesmix._genotypes.population_map import Individual, MapColumn, PopulationMap
-from bayesmix._genotypes.source import Chunk, Log, Sites, Source, some, tidy_name
-from bayesmix._genotypes.variants import ABSENT, MULTI_ALLELIC, NOT_A_SNP, USED, Variants, usable
+from bayesmix._genotypes.formats import InputFile
+from bayesmix._genotypes.grouping import Members
+from bayesmix._genotypes.population_map import Individual, MapColumn
+from bayesmix._genotypes.source import Sites, Source, some, tidy_name
+from bayesmix._genotypes.variants import ABSENT, MULTI_ALLELIC, NOT_A_SNP, USED, Calls, Variants
 from bayesmix._support.errors import InputError
 from bayesmix._support.text import TextFile, content_lines, is_comment, split_fields
 
@@ -27,34 +27,27 @@ _DELETION = 5
 _ERRORS = 0.01
 
 
-def is_sync(lines: Sequence[str]) -> bool:
-    return any(re.match(_START, line) for line in lines)
-
-
-def open_sync(path: Path, population_map: PopulationMap | None, choices: Choices) -> Source:
+def open_sync(given: InputFile) -> Source | None:
+    if not any(re.match(_START, line) for line in given.lines):
+        return None
+    path = given.path
     above, n, names = _header(path)
-    warnings: list[str] = []
-    if not names:
-        names, warnings = _names(path, n, population_map, choices)
+    names, warnings = (names, []) if names else _names(path, n, given.choices)
 
-    def read(members: Members, log: Log) -> Iterator[Chunk]:
-        file = TextFile(path, log.advance)
-        pieces = (_variants(file, run, first, above, n) for first, run in file.runs())
-        log.warnings += warnings
-        for sites, _, (reference, reads) in usable(pieces, choices, log):
-            yield members.chunk(reference, reads, sites)
-        log.warnings += file.warnings
+    def variants(members: Members) -> Iterator[Variants]:
+        members.log.warnings += warnings
+        for rows in members.log.text(path).batches():
+            yield _variants(path, [row for row in rows if row[0] > above], n)
 
     pools = [Individual(name, label=name) for name in names]
-    source = genotype_source(str(path), pools, population_map, choices, read, path.stat().st_size)
-    return replace(source, individuals=False, reads=True)
+    return given.of_samples(pools, variants, reads=True)
 
 
 def _header(path: Path) -> tuple[int, int, list[str]]:
     """The number of lines above the rows, the number of pools, and their names if given."""
     above: list[str] = []
     for number, line in TextFile(path).lines():
-        if is_sync([line]) and not is_comment(line):
+        if re.match(_START, line) and not is_comment(line):
             n = len(line.split()) - 3
             titles = (split_fields(text, separator) for text in above for separator in "\t ")
             named = (x[3:] for x in titles if len(x) == n + 3 and x[1].lower().startswith("pos"))
@@ -63,12 +56,11 @@ def _header(path: Path) -> tuple[int, int, list[str]]:
     raise InputError(f"{path}: there are no lines of counts.")
 
 
-def _names(
-    path: Path, n: int, population_map: PopulationMap | None, choices: Choices
-) -> tuple[list[str], list[str]]:
+def _names(path: Path, n: int, choices: Choices) -> tuple[list[str], list[str]]:
     """Pools are called by their numbers, unless the map or the sizes list them by name."""
     numbers = [str(k + 1) for k in range(n)]
-    given = population_map.path if isinstance(population_map, MapColumn) else population_map
+    given = choices.population_map
+    given = given.path if isinstance(given, MapColumn) else given
     if given is None:
         listed, place = list(choices.pools or ()), "--pool-sizes"
     elif isinstance(given, Mapping):
@@ -90,14 +82,12 @@ def _names(
     ]
 
 
-def _variants(file: TextFile, run: bytes, first: int, above: int, n: int) -> Variants:
+def _variants(path: Path, lines: list[tuple[int, str]], n: int) -> Variants:
     rows = []
-    for number, line in enumerate(file.decode(run, first).split("\n"), first):
-        if number <= above or not line.strip() or is_comment(line):
-            continue
+    for number, line in lines:
         if (match := _ROW.fullmatch(line)) is None or len(match[4].split()) != n:
             raise InputError(
-                f"{file.path}, line {number}: expected a chromosome, a position, a base and six "
+                f"{path}, line {number}: expected a chromosome, a position, a base and six "
                 f"counts such as 5:0:3:0:0:0 for each of {n} pools, found {line[:60]!r}."
             )
         rows.append(match.groups())
@@ -124,4 +114,4 @@ def _two_alleles(sites: Sites, reference: np.ndarray, reads: np.ndarray) -> Vari
     alternative = np.where(totals[rows, second] > 0, _BASES[second], ABSENT)
     kinds = np.column_stack([verdicts, _BASES[first], alternative]).astype(np.uint8)
     counts = reads[rows, :, first]
-    return Variants(sites, kinds, (counts, counts + reads[rows, :, second]))
+    return Variants(sites, kinds, Calls(counts, counts + reads[rows, :, second]))

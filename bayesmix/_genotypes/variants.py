@@ -1,13 +1,14 @@
-"""Which variants are used: biallelic SNPs that pass the user's filters, in every format alike."""
+"""What readers make of variants, and which are used: biallelic SNPs that pass the filters."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayesmix._genotypes.choices import Choices
-from bayesmix._genotypes.source import Log, Sites
+from bayesmix._genotypes.rows import end_to_end, in_pieces, taken
+from bayesmix._genotypes.source import Log, Sites, firsts_of
 
 # A variant's verdict is an index into this. The rest of a split site is not counted again.
 REASONS = (
@@ -41,24 +42,83 @@ _UNPLACED = ("0", ".", "un", "NA")
 _RING = np.zeros(256, np.uint8)
 _RING[list(b"AG")], _RING[list(b"CT")] = 1, 2
 
+# A cell of evidence: its kinds, and the width of each of its two values. See `Calls`.
+READS, LIKELIHOODS = 1, 2
+BITS = 14
+MOST = 2**BITS - 1
+EVEN = 255
+UNKNOWN = -1
+
+# A read halves the heterozygote's likelihood, and counts against the other homozygote by its
+# quality, which is less than this.
+PHRED_OF_A_READ, BEST_QUALITY = 3.0103, 50
+# Just over a half, so that a tie in decimals is rounded alike from text and from binary floats.
+ROUNDING = 0.501
+
+
+class Calls(NamedTuple):
+    """Variants by samples: the ``reference`` alleles and all that were ``called``, or pools' reads.
+
+    Arrays of one byte a cell are the fastest. The other fields are for formats that tell of reads.
+
+    Attributes
+    ----------
+    unread
+        For each variant, the chosen samples' calls that had no reads, and so count as missing.
+    depths
+        0 where there are no data, and `UNKNOWN` where there are some but their depth is not told.
+    evidence
+        What an individual's reads say, as one number that holds a kind and two values. For `READS`
+        they are the reads of each allele. For `LIKELIHOODS` they are how much less likely each
+        homozygote is than the heterozygote, in phred, plus `EVEN`. A cell of 0 has neither.
+    """
+
+    reference: np.ndarray
+    called: np.ndarray
+    unread: np.ndarray | None = None
+    depths: np.ndarray | None = None
+    evidence: np.ndarray | None = None
+
 
 class Variants(NamedTuple):
     """Consecutive variants.
 
     ``kinds`` has three columns: the verdict, and the codes of the two alleles. ``values`` are
-    whatever a reader keeps with them, as arrays with a row for each.
+    `Calls`, or any other table that a reader keeps with them until it has those.
     """
 
     sites: Sites
     kinds: np.ndarray
-    values: tuple[np.ndarray, ...]
+    values: Any
 
-    def rows(self, chosen: slice | np.ndarray) -> "Variants":
-        sites = Sites(*(column[chosen] for column in self.sites))
-        return Variants(sites, self.kinds[chosen], tuple(x[chosen] for x in self.values))
+    @classmethod
+    def of(cls, chromosomes: Any, positions: Any, kinds: Any, values: Any) -> "Variants":
+        """Without a genetic map. ``kinds`` may be rows from `kind_of`."""
+        kinds = kinds if isinstance(kinds, np.ndarray) else kinds_of(kinds)
+        return cls(Sites.unmapped(chromosomes, positions), kinds, values)
 
-    def split(self, size: int) -> Iterator["Variants"]:
-        return (self.rows(slice(at, at + size)) for at in range(0, len(self.kinds), size))
+
+def of_reads(reference: Any, other: Any) -> np.ndarray:
+    """Depths too great for a cell are scaled down."""
+    scale = np.maximum(reference, other) // (MOST + 1) + 1
+    return READS << 2 * BITS | reference // scale << BITS | other // scale
+
+
+def of_likelihoods(phred: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The cells and their depths, from PL along the last axis. Flat ones are 0.
+
+    Where the reads agree, the heterozygote's likelihood tells how many they are.
+    """
+    first, second = (
+        np.floor((phred[..., k] - phred[..., 1]).clip(-EVEN, EVEN) + ROUNDING).astype(np.int32)
+        for k in (0, 2)
+    )
+    low, high = np.minimum(first, second), np.maximum(first, second)
+    depths = (0.5 - low / PHRED_OF_A_READ).astype(np.int32)
+    agree = (low < -1) & (high - low <= BEST_QUALITY * depths)
+    seen = (first != 0) | (second != 0)
+    cells = LIKELIHOODS << 2 * BITS | first + EVEN << BITS | second + EVEN
+    return cells * seen, np.where(agree, depths, UNKNOWN) * seen
 
 
 def named_alleles(alt: str) -> list[str]:
@@ -85,24 +145,20 @@ def _code(allele: str) -> int:
     return int(CODES[ord(allele)]) if len(allele) == 1 and allele.isascii() else LONGER
 
 
-def two_alleles(letters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each row's major and minor allele, or 0. As in PLINK, the first seen wins a tie."""
+def by_letters(letters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """From the alleles seen, a byte each and 0 for none: `Variants.kinds`, and which are major.
+
+    As in PLINK, the first seen wins a tie.
+    """
     rows, seen = np.arange(len(letters)), letters != 0
     first = letters[rows, seen.argmax(1)]
     others = seen & (letters != first[:, None])
     second = letters[rows, others.argmax(1)] * others.any(1)
-    swapped = 2 * others.sum(1) > seen.sum(1)
-    return np.where(swapped, second, first), np.where(swapped, first, second)
-
-
-def kinds_of_letters(letters: np.ndarray) -> np.ndarray:
-    """`Variants.kinds` from the alleles that were seen, a byte each, with 0 for none."""
-    major, minor = two_alleles(letters)
-    named = (np.where(x, x, ord(".")).astype(np.uint8).tobytes().decode() for x in (major, minor))
+    alleles = np.where(2 * others.sum(1) > seen.sum(1), [second, first], [first, second])
+    named = (np.where(x, x, ord(".")).astype(np.uint8).tobytes().decode() for x in alleles)
     kinds = kinds_of(map(kind_of, *named))
-    third = (letters != major[:, None]) & (letters != minor[:, None]) & (letters != 0)
-    kinds[third.any(1), 0] = MULTI_ALLELIC
-    return kinds
+    kinds[(others & (letters != second[:, None])).any(1), 0] = MULTI_ALLELIC
+    return kinds, seen & (letters == alleles[0, :, None])
 
 
 def kinds_of(rows: Iterable[bytes]) -> np.ndarray:
@@ -120,20 +176,21 @@ def usable(
             change[(_RING[ref] == 0) | (_RING[alt] == 0)] = _UNKNOWN_CHANGE
             verdicts[:] = np.where(verdicts == USED, change, verdicts)
         if choices.chromosomes:
-            wanted = _on_wanted(variants.sites.chromosomes, choices, aliases or {})
+            starts = firsts_of(names := variants.sites.chromosomes)
+            each = [choices.chromosomes.wanted(x, (aliases or {}).get(x, x)) for x in names[starts]]
+            wanted = np.repeat(each, np.diff(starts, append=len(names)))
             verdicts[~wanted & (verdicts != _REST_OF_SITE)] = _OTHER_CHROMOSOME
         if verdicts.any():
             counts = zip(REASONS, np.bincount(verdicts).tolist(), strict=False)
             log.skipped.update({reason: count for reason, count in counts if reason and count})
-            variants = variants.rows(verdicts == USED)
+            variants = taken(variants, verdicts == USED)
         if len(variants.kinds):
             yield variants
 
 
-def _on_wanted(names: np.ndarray, choices: Choices, aliases: Mapping[str, str]) -> np.ndarray:
-    starts = np.flatnonzero(np.append(True, names[1:] != names[:-1]))
-    wanted = [choices.chromosomes.wanted(name, aliases.get(name, name)) for name in names[starts]]
-    return np.repeat(wanted, np.diff(starts, append=len(names)))
+def in_rows_of(stream: Iterable[Variants], size: int) -> Iterator[Variants]:
+    """In pieces of at most ``size`` variants."""
+    return (piece for whole in stream for piece in in_pieces(whole, len(whole.kinds), size))
 
 
 def _whole_sites(stream: Iterable[Variants]) -> Iterator[Variants]:
@@ -146,25 +203,16 @@ def _whole_sites(stream: Iterable[Variants]) -> Iterator[Variants]:
         held.append(piece)
         if sum(len(variants.kinds) for variants in held) <= 2 * _MOST_AT_A_SITE + 2:
             continue
-        whole = joined(held)
+        whole = end_to_end(held)
         starts = _site_starts(whole.sites)
         end = max(starts[-1], len(whole.kinds) - _MOST_AT_A_SITE - 1)
         _mark_split(whole.kinds, starts)
-        held = [whole.rows(slice(end, None))]
-        yield whole.rows(slice(end))
+        held = [taken(whole, slice(end, None))]
+        yield taken(whole, slice(end))
     if any(len(variants.kinds) for variants in held):
-        whole = joined(held)
+        whole = end_to_end(held)
         _mark_split(whole.kinds, np.append(_site_starts(whole.sites), len(whole.kinds)))
         yield whole
-
-
-def joined(pieces: Sequence[Variants]) -> Variants:
-    sites, kinds, values = zip(*pieces, strict=True)
-    return Variants(
-        Sites(*map(np.concatenate, zip(*sites, strict=True))),
-        np.concatenate(kinds),
-        tuple(map(np.concatenate, zip(*values, strict=True))),
-    )
 
 
 def _site_starts(sites: Sites) -> np.ndarray:

@@ -1,109 +1,83 @@
-"""VCF as text. Calls may have any ploidy, and may be partly missing."""
+"""VCF and BCF. Calls may have any ploidy, and may be partly missing."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Iterator
+from contextlib import closing, suppress
 from functools import partial
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from bayesmix._genotypes.choices import Choices
-from bayesmix._genotypes.grouping import Members, genotype_source, rows_at_once
-from bayesmix._genotypes.population_map import Individual, PopulationMap
-from bayesmix._genotypes.source import Chunk, Log, Sites, Source
-from bayesmix._genotypes.variants import Variants, usable
+from bayesmix._genotypes.formats import InputFile
+from bayesmix._genotypes.grouping import Members, rows_at_once
+from bayesmix._genotypes.population_map import Individual
+from bayesmix._genotypes.source import Sites, Source, require_module, tidy_name
+from bayesmix._genotypes.variants import Variants
 from bayesmix._genotypes.vcf_lines import FIXED_COLUMNS, Keys, Layout, parse_lines, sample_names
 from bayesmix._support.errors import InputError
 from bayesmix._support.text import Run, TextFile, truncated
 
-# Smaller inputs are read before the compiled parser would be ready on its first use.
-_COMPILED_FROM_BYTES = 2**17
 _PART_BYTES = 2**21
 _HEADER = re.compile(rb'(?:"?#[^\n]*\n)+')
 
 
-def open_vcf(path: Path, population_map: PopulationMap | None, choices: Choices) -> Source:
-    samples, formats = _beginning(path)
-    parse = _parse_compiled if choices.size >= _COMPILED_FROM_BYTES else _parse_plainly
-
-    def variants(members: Members, log: Log) -> Iterator[Variants]:
-        layout = layout_for(path, samples, formats, members, choices)
-        size, threads = members.counting.parts(_PART_BYTES, choices.threads_within)
-        file = TextFile(path, log.advance)
-        for pieces in file.parsed(partial(parse, layout=layout), size, threads):
-            yield from pieces
-        log.warnings += file.warnings
-
-    size = path.stat().st_size
-    return calls_source(path, samples, formats, population_map, choices, variants, size)
-
-
-def layout_for(
-    path: Path, samples: list[str], formats: Sequence[Keys], members: Members, choices: Choices
-) -> Layout:
-    """``formats`` are those of the first records. If none tells a depth, none is looked for."""
-    chosen = np.isin(np.arange(len(samples)), members.samples)
-    pooled, reads = choices.pools is not None, members.counting.reads
-    depths = reads or any(max(keys.ad, keys.dp, keys.pl) >= 0 for keys in formats)
-    return Layout(path, samples, chosen, pooled, depths and not pooled, reads)
-
-
-def calls_source(
-    path: Path,
-    samples: Sequence[str],
-    formats: Sequence[Keys],
-    population_map: PopulationMap | None,
-    choices: Choices,
-    variants: Callable[[Members, Log], Iterable[Variants]],
-    size: int | None,
-) -> Source:
-    """A VCF or BCF, from its variants. Without a map, each pool is a population."""
-
-    def read(members: Members, log: Log) -> Iterator[Chunk]:
-        for sites, _, values in usable(variants(members, log), choices, log):
-            reference, called, unread, depths, evidence = values
-            log.calls_without_reads += int(unread.sum())
-            yield members.chunk_with_reads(reference, called, depths, evidence, sites, log)
-
-    pooled = choices.pools is not None
-    individuals = [Individual(name, label=name if pooled else None) for name in samples]
-    source = genotype_source(str(path), individuals, population_map, choices, read, size)
-    if pooled:
-        return replace(source, individuals=False, reads=True)
-    evidence = next((keys.evidence for keys in formats if keys.evidence), "")
-    return replace(
-        source, evidence=evidence, called=any(keys.gt for keys in formats) or not evidence
-    )
-
-
-def _beginning(path: Path) -> tuple[list[str], list[Keys]]:
-    """The samples, and the formats of the first records."""
+def open_vcf(given: InputFile) -> Source | None:
+    path, run, _ = given
+    first = run.partition(b"\n")[0]
+    is_header = first[:1] == b"#" and b"#CHROM\tPOS\tID" in run and b"OBS_CT" not in first
+    if not (first.startswith(b"##fileformat=VCF") or is_header):
+        return None
+    # The lines stay undecoded, since the header's descriptions may be in any encoding.
     file = TextFile(path)
-    lines = _lines(file)
-    for number, line in lines:
-        if line.startswith(b"#CHROM\t"):
-            samples = sample_names(file.decode(line, number))
-            records = islice(lines, first_records(len(samples)))
-            names = dict.fromkeys(b"".join(x.split(b"\t", 9)[8:9]) for _, x in records)
-            return samples, [Keys.of(x.decode("latin-1").split(":")) for x in names]
-        if not line.startswith((b"##", b'"##')):
-            raise InputError(
-                f"{path}, line {number}: expected the VCF's tab-separated #CHROM line."
-            )
-    raise truncated(path, "it ends before its #CHROM line")
+    numbered = (enumerate(run.split(b"\n"), first) for first, run in file.runs())
+    lines = (entry for entry in chain.from_iterable(numbered) if entry[1].strip())
+    number, line = next((x for x in lines if not x[1].startswith((b"##", b'"##'))), (0, b""))
+    if not line:
+        raise truncated(path, "it ends before its #CHROM line")
+    if not line.startswith(b"#CHROM\t"):
+        raise InputError(f"{path}, line {number}: expected the VCF's tab-separated #CHROM line.")
+    samples, records = sample_names(file.decode(line, number)), (line for _, line in lines)
+    return _source(given, Layout(path, samples), records)
 
 
-def first_records(n_samples: int) -> int:
-    """How many are looked at to learn which fields a file has."""
-    return max(10, min(1000, rows_at_once(10 * n_samples)))
+def open_bcf(given: InputFile) -> Source:
+    """htslib turns the records into a VCF's lines, so that one set of rules reads both."""
+    path = given.path
+    with closing(_open_bcf(path)) as file:
+        samples = [tidy_name(name) for name in file.samples]
+    return _source(given, Layout(path, samples, binary=True), _bcf_lines(path), size=None)
 
 
-def _lines(file: TextFile) -> Iterator[tuple[int, bytes]]:
-    """Undecoded, since the header's descriptions may be in any encoding."""
-    for first, run in file.runs():
-        yield from (entry for entry in enumerate(run.split(b"\n"), first) if entry[1].strip())
+def _source(given: InputFile, whole: Layout, records: Iterable[bytes], **traits: Any) -> Source:
+    """The first ``records`` tell which fields a file has. If none tells a depth, none is sought.
+
+    Without a map, each pool is a population.
+    """
+    path, _, choices = given
+    n, pooled = len(whole.samples), choices.pools is not None
+    first = islice(records, max(10, min(1000, rows_at_once(10 * n))))
+    names = dict.fromkeys(b"".join(line.split(b"\t", 9)[8:9]) for line in first)
+    formats = [Keys.of(x.decode("latin-1").split(":")) for x in names]
+    has_depths = any(max(keys.ad, keys.dp, keys.pl) >= 0 for keys in formats)
+
+    def variants(members: Members) -> Iterator[Variants]:
+        chosen, reads = np.isin(np.arange(n), members.samples), members.log.counting.reads
+        depths = (reads or has_depths) and not pooled
+        layout = whole._replace(chosen=chosen, pooled=pooled, depths=depths, evidence=reads)
+        parse = partial(_parse_compiled if choices.compiled else _parse_plainly, layout=layout)
+        if not whole.binary:
+            yield from members.parsed(path, parse, _PART_BYTES)
+            return
+        lines = _bcf_lines(path)
+        while run := b"".join(islice(lines, rows_at_once(16 * n))):
+            yield from parse(run, 0)[1]
+
+    individuals = [Individual(name, label=name if pooled else None) for name in whole.samples]
+    evidence = "" if pooled else next((keys.evidence for keys in formats if keys.evidence), "")
+    traits["called"] = any(keys.gt for keys in formats) or not evidence
+    return given.of_samples(individuals, variants, reads=pooled, evidence=evidence, **traits)
 
 
 def _parse_plainly(run: Run, first: int, layout: Layout) -> tuple[int, list[Variants]]:
@@ -129,8 +103,8 @@ def _parse_compiled(run: Run, first: int, layout: Layout) -> tuple[int, list[Var
         )
         positions, unread, starts, ends = facts[:, :rows]
         sites = Sites.in_text(text, starts, ends, positions)
-        values = (cells[0, :rows], cells[1, :rows], unread, depths[:rows], evidence[:rows])
-        pieces.append(Variants(sites, kinds[:rows], values))
+        calls = layout.calls(cells[:, :rows], unread, depths[:rows], evidence[:rows])
+        pieces.append(Variants(sites, kinds[:rows], calls))
         text, number = text[end:], number + lines
         if len(text) and rows < most:
             rest = text.tobytes()
@@ -139,3 +113,34 @@ def _parse_compiled(run: Run, first: int, layout: Layout) -> tuple[int, list[Var
             pieces += plain
             text, number = text[end:], number + lines
     return number - first, pieces
+
+
+def _open_bcf(path: Path) -> Any:
+    cyvcf2 = require_module("cyvcf2", f"{path}: reading BCF")
+    # Early releases cannot silence htslib.
+    with suppress(AttributeError):
+        cyvcf2.cyvcf2.set_htslib_log_level(0)
+    try:
+        # An absolute path, so that htslib takes no name for a URL or for standard input.
+        return cyvcf2.VCF(str(path.resolve()))
+    except Exception:  # cyvcf2 raises plain Exception
+        raise truncated(path, "its BCF header cannot be read") from None
+
+
+def _bcf_lines(path: Path) -> Iterator[bytes]:
+    records = 0
+    with closing(_open_bcf(path)) as file:
+        try:
+            for variant in file:
+                try:
+                    line = str(variant).encode()
+                except UnicodeDecodeError as error:  # INFO's texts may be in any encoding
+                    line = error.object
+                if not line.endswith(b"\n"):
+                    raise truncated(path, f"its record at position {variant.POS} is not sound")
+                records += 1
+                yield line
+        except InputError:
+            raise
+        except Exception:  # cyvcf2 raises plain Exception
+            raise truncated(path, f"it cannot be read past record {records:,}") from None

@@ -1,7 +1,7 @@
 """A VCF's records in plain Python: the reference for the compiled parser, and the finder of faults.
 
-Only GT, the depths and the likelihoods are read. That is why htslib is not used: it refuses a file
-for a fault in any other field, and cyvcf2 crashes on a blank line.
+Only GT, the depths and the likelihoods are read. That is why htslib does not read text: it refuses
+a file for a fault in any other field, and cyvcf2 crashes on a blank line.
 """
 
 import math
@@ -9,22 +9,13 @@ import re
 from collections.abc import Sequence
 from functools import lru_cache
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesmix._genotypes.evidence import MOST, UNKNOWN, of_likelihoods, of_reads
-from bayesmix._genotypes.source import Sites, tidy_name
-from bayesmix._genotypes.variants import (
-    MULTI_ALLELIC,
-    NO_CALLS,
-    NO_DEPTHS,
-    USED,
-    Variants,
-    kind_of,
-    kinds_of,
-    named_alleles,
-)
+from bayesmix._genotypes import variants
+from bayesmix._genotypes.source import require_columns, tidy_name
+from bayesmix._genotypes.variants import MOST, UNKNOWN, Calls, Variants, kind_of
 from bayesmix._support.errors import InputError
 
 FIXED_COLUMNS = 9
@@ -34,22 +25,29 @@ _CALL = re.compile(rb"[/|]?[012.](?:[/|][012.]){0,999}")
 _DEPTHS = re.compile(rb"(?:\d{1,8}|\.)(?:,(?:\d{1,8}|\.))*")
 _FLAT = re.compile(rb"-?(\d[^,]*)(?:,-?\1)+")
 _A_CALL = "a call of the listed alleles, such as 0/1 or ./."
-A_DEPTH = "a depth for each allele, as AD 5,3, RO 5 with AO 3, or RD 5 with AD 3"
+_A_DEPTH = "a depth for each allele, as AD 5,3, RO 5 with AO 3, or RD 5 with AD 3"
 _A_LIKELIHOOD = "a likelihood for each genotype, such as PL 0,3,30"
 
 
 class Layout(NamedTuple):
     """A file's samples, a mask of those in use, and what is wanted of each.
 
-    That is the reads of a pool, or else a call, with or without its depth and its evidence.
+    That is the reads of a pool, or else a call, with or without its depth and its evidence. The
+    lines of a ``binary`` file were made from its records, and have no numbers.
     """
 
     path: Path
     samples: list[str]
-    chosen: np.ndarray
-    pooled: bool
+    chosen: np.ndarray = np.zeros(0, bool)
+    pooled: bool = False
     depths: bool = False
     evidence: bool = False
+    binary: bool = False
+
+    def calls(self, cells: Any, unread: Any, depths: Any, evidence: Any) -> Calls:
+        """With only what is wanted. ``cells`` are the reference and the called alleles."""
+        wanted = depths if self.depths else None, evidence if self.evidence else None
+        return Calls(cells[0], cells[1], unread, *wanted)
 
 
 class Keys(NamedTuple):
@@ -81,11 +79,6 @@ class Keys(NamedTuple):
             return "RO and AO" if self.ao else "AD"
         return "" if self.pl < 0 else "GL" if self.gl else "PL"
 
-    def verdict(self, pooled: bool, evidence: bool) -> int:
-        if pooled:
-            return USED if self.ad >= 0 else NO_DEPTHS
-        return USED if self.gt or (evidence and self.evidence) else NO_CALLS
-
 
 class _Cell(NamedTuple):
     reference: int = 0
@@ -101,8 +94,6 @@ def sample_names(line: str) -> list[str]:
 
 
 def parse_lines(run: bytes, first: int, layout: Layout) -> Variants:
-    """Their values: reference and called alleles, the chosen's calls without reads, depths and
-    evidence. The last two have no columns if they are not wanted."""
     chromosomes, positions, kinds, cells = [], [], [], []
     n, path = len(layout.samples), layout.path
     for number, line in enumerate(map(bytes.rstrip, run.split(b"\n")), first):
@@ -113,11 +104,9 @@ def parse_lines(run: bytes, first: int, layout: Layout) -> Variants:
             raise InputError(f"{path}, line {number}: a second header names other samples.")
         if not line or line.startswith((b"#", b'"#')):
             continue
-        if len(fields := line.split(b"\t")) != FIXED_COLUMNS + n:
-            raise InputError(
-                f"{path}, line {number}: found {len(fields):,} columns, but the header has "
-                f"{FIXED_COLUMNS + n:,}. The file is truncated or damaged."
-            )
+        require_columns(
+            len(fields := line.split(b"\t")), FIXED_COLUMNS + n, f"{path}, line {number}"
+        )
         if not (fields[1].isdigit() and len(fields[1]) < 16):
             raise InputError(f"{path}, line {number}: the position is not a whole number.")
         kind, row = _record(fields, layout, number)
@@ -127,21 +116,19 @@ def parse_lines(run: bytes, first: int, layout: Layout) -> Variants:
         cells.append(row[:, :5])
     table = np.array(cells, np.int32).reshape(len(cells), n, 5)
     small = table[..., :2].astype(np.uint8 if table[..., 1].max(initial=0) < 256 else np.int32)
-    values = (
-        small[..., 0],
-        small[..., 1],
-        table[:, layout.chosen, 2].sum(1),
-        table[:, : n * layout.depths, 3].astype(np.int16),
-        table[:, : n * layout.evidence, 4],
-    )
-    return Variants(Sites.unmapped(chromosomes, positions), kinds_of(kinds), values)
+    unread, depths = table[:, layout.chosen, 2].sum(1), table[..., 3].astype(np.int16)
+    calls = layout.calls(np.moveaxis(small, 2, 0), unread, depths, table[..., 4])
+    return Variants.of(chromosomes, positions, kinds, calls)
 
 
 def _record(fields: list[bytes], layout: Layout, number: int) -> tuple[bytes, np.ndarray]:
     ref, alt, _, mark, _, names = (field.decode("latin-1") for field in fields[3:9])
     verdict, *alleles = kind_of(ref, alt, mark)
     keys = Keys.of(names.split(":"))
-    if verdict := verdict or keys.verdict(layout.pooled, layout.evidence):
+    is_told = keys.ad >= 0 if layout.pooled else keys.gt or (layout.evidence and keys.evidence)
+    if not (verdict or is_told):
+        verdict = variants.NO_DEPTHS if layout.pooled else variants.NO_CALLS
+    if verdict:
         return bytes([verdict, *alleles]), np.zeros((len(layout.samples), 6), np.int32)
     columns, listed, varies = fields[FIXED_COLUMNS:], alt.count(",") + 1, alleles[1] != 0
     if layout.pooled:
@@ -149,6 +136,9 @@ def _record(fields: list[bytes], layout: Layout, number: int) -> tuple[bytes, np
     else:
         cells = [_individual(column, keys, varies, listed, layout.evidence) for column in columns]
     for sample, cell in enumerate(cells):
+        if isinstance(cell, str) and layout.binary:
+            place = f"position {int(fields[1])} on '{fields[0].decode(errors='replace')}'"
+            raise InputError(f"{layout.path}, {place}: expected {cell}.")
         if isinstance(cell, str):
             raise InputError(
                 f"{layout.path}, line {number}, sample {layout.samples[sample]!r}: expected "
@@ -157,8 +147,8 @@ def _record(fields: list[bytes], layout: Layout, number: int) -> tuple[bytes, np
                 * (cell != _A_CALL and not layout.pooled)
             )
     row = np.array(cells, np.int32)
-    if row[:, -1].max() > len(named_alleles(alt)):
-        verdict = MULTI_ALLELIC
+    if row[:, -1].max() > len(variants.named_alleles(alt)):
+        verdict = variants.MULTI_ALLELIC
     return bytes([verdict, *alleles]), row
 
 
@@ -182,30 +172,26 @@ def _individual(column: bytes, keys: Keys, varies: bool, listed: int, reads: boo
         depth = 0
     if depth and (reads or depth < 0):
         if (both := _allele_depths(fields, keys, varies)) is None and reads:
-            return A_DEPTH
+            return _A_DEPTH
         if both and max(both) >= 0:
             first, second = (max(count, 0) for count in both)
-            cell = int(of_reads(first, second))
+            cell = int(variants.of_reads(first, second))
             depth = first + second if depth < 0 < first + second else depth
     if depth and not cell and (reads or depth < 0):
         phred = _phred(_field(fields, keys.pl), keys.gl)
         if reads and (phred is None or (varies and 0 < len(phred) <= called)):
             return _A_LIKELIHOOD
         if phred and len(phred) == (listed + 1) * (listed + 2) // 2:
-            cell, likely = map(int, of_likelihoods(np.array(phred)))
+            cell, likely = map(int, variants.of_likelihoods(np.array(phred)))
             depth = likely if depth < 0 or not cell else depth
         elif phred and reads and listed == 1 and 1 < len(phred) < 256:
-            reference, called = likeliest(phred)
+            # At another ploidy than two, the likeliest genotype is called, unless there is a tie.
+            called = (len(phred) - 1) * (phred.count(min(phred)) == 1)
+            reference = called and called - phred.index(min(phred))
     if not depth:
         return _Cell(without_reads=called > 0, highest=highest)
     depth = min(depth, MOST) if depth > 0 else UNKNOWN * bool(called or cell)
     return _Cell(reference, called, 0, depth, cell, highest)
-
-
-def likeliest(phred: list[float]) -> tuple[int, int]:
-    """At another ploidy than two: the reference alleles and all alleles, or none for a tie."""
-    ploidy, best = len(phred) - 1, min(phred)
-    return (ploidy - phred.index(best), ploidy) if phred.count(best) == 1 else (0, 0)
 
 
 def _has_no_reads(fields: list[bytes], keys: Keys, varies: bool) -> bool:
@@ -246,5 +232,5 @@ def _phred(text: bytes, is_gl: bool) -> list[float] | None:
 @lru_cache(2**14)
 def _pool(column: bytes, keys: Keys, varies: bool) -> _Cell | str:
     if (both := _allele_depths(column.split(b":"), keys, varies)) is None:
-        return A_DEPTH
+        return _A_DEPTH
     return _Cell(both[0], sum(both)) if min(both) >= 0 else _Cell()

@@ -9,10 +9,8 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from bayesmix._individuals import groups
-from bayesmix._individuals.advice import SAMPLES, dropping
-from bayesmix._individuals.blocks import Estimate, threshold
-from bayesmix._individuals.groups import Group, GroupFrequencies
-from bayesmix._individuals.survey import Survey
+from bayesmix._individuals.groups import Estimate, Group, GroupFrequencies, threshold
+from bayesmix._individuals.survey import SAMPLES, Survey, dropping
 from bayesmix._support.words import listed
 from bayesmix._values.findings import Finding
 

@@ -1,5 +1,6 @@
-"""Duplicates and first-degree relatives, each pair judged against its own population.
+"""How alike individuals are: duplicates, first-degree relatives and principal components.
 
+Each pair is judged against its own population.
 All rests on the mismatch: the chance that an allele of one individual differs from one of another,
 which neither ploidy nor depth biases. Less a quarter of both heterozygosities, it is the squared
 distance D between their genotypes. KING's kinship is 1/2 - D / h, with h the lesser heterozygosity.
@@ -13,8 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesmix._individuals.blocks import FEWEST_SNPS, divided, ratio, spread, threshold
-from bayesmix._individuals.groups import slabs
+from bayesmix._individuals.groups import FEWEST_SNPS, divided, ratio, slabs, spread, threshold
 from bayesmix._values.panel import Panel, unpacked
 
 DUPLICATE, RELATIVE = "duplicate", "relative"
@@ -28,6 +28,12 @@ _IDENTICAL_ADJUSTED, _IDENTICAL_KING = 0.45, 0.48
 _WORTH_A_LOOK, _MOST_PARTNERS = 0.13, 20
 _SPREADS = 4
 _CELLS_AT_ONCE = 2**22
+
+COMPONENTS = 4
+
+# An individual with less than this share of the usual SNPs is placed on the others' axes.
+_SPARSE = 0.2
+_DENSE_UP_TO = 300
 
 
 class KinPair(NamedTuple):
@@ -48,7 +54,7 @@ class Likeness:
         self.panel, n = panel, len(panel.names)
         unlike, self.shared = np.zeros((2, n, n), np.float32)
         self.frequencies = np.empty(panel.n_snps, np.float32)
-        for snps in columns(panel):
+        for snps in _columns(panel):
             x, seen = unpacked(panel.shares[:, snps])
             self.frequencies[snps] = x.sum(0) / np.maximum(seen.sum(0), 1)
             if seen.all():
@@ -141,7 +147,7 @@ class Likeness:
         return KinPair(i, j, adjusted if isnan(king) else king, adjusted, int(seen.sum()), finding)
 
 
-def columns(panel: Panel) -> Iterator[slice]:
+def _columns(panel: Panel) -> Iterator[slice]:
     """As many SNPs at a time as make products of matrices efficient."""
     size = max(_CELLS_AT_ONCE // len(panel.names) // 8, min(len(panel.names), 2048))
     return (slice(at, at + size) for at in range(0, panel.n_snps, size))
@@ -158,3 +164,71 @@ def spare(pairs: list[KinPair], snps: np.ndarray) -> list[int]:
         if not partners[k] & kept:
             kept.add(k)
     return sorted(partners.keys() - kept)
+
+
+class Components(NamedTuple):
+    """``places`` has a column of length 1 for each; NaN for an individual without data."""
+
+    places: np.ndarray
+    eigenvalues: np.ndarray
+    explained: np.ndarray
+
+
+def principal_components(likeness: Likeness) -> Components:
+    """Of the relationship matrix, in which each pair is compared at the SNPs that both have.
+
+    On complete diploid calls they are plink2's.
+    """
+    panel, p = likeness.panel, likeness.frequencies
+    least = 0.25 / len(panel.names) if panel.from_reads else 1e-6
+    scale = (np.minimum(p, 1 - p) > least) / np.sqrt(np.maximum(p * (1 - p), 1e-9) / 2)
+    related = np.zeros_like(likeness.shared)
+    for snps in _columns(panel):
+        x, seen = unpacked(panel.shares[:, snps])
+        x -= p[snps]
+        x *= seen
+        x *= scale[snps]
+        related += x @ x.T
+    related /= np.maximum(likeness.shared, 1)
+    related /= max(int(np.count_nonzero(scale)), 1) / panel.n_snps
+    full = likeness.snps >= _SPARSE * np.median(likeness.snps)
+    core = related if full.all() else related[np.ix_(full, full)]
+    _mend_diagonal(core, np.isnan(likeness.heterozygosity[full]) | panel.from_reads)
+    means = core.mean(0)
+    core -= means
+    core -= core.mean(1, keepdims=True)
+    values, vectors = leading(core, min(COMPONENTS, len(core)))
+    places = np.zeros((len(full), COMPONENTS))
+    places[full, : len(values)] = vectors
+    inverse = (values > 1e-6) / np.maximum(values, 1e-6)
+    places[~full, : len(values)] = (related[np.ix_(~full, full)] - means) @ vectors * inverse
+    places[likeness.snps == 0] = np.nan
+    values = np.pad(values.clip(0), (0, COMPONENTS - len(values)))
+    return Components(places, values, values / max(np.trace(core), values.sum(), 1e-9))
+
+
+def _mend_diagonal(related: np.ndarray, noisy: np.ndarray) -> None:
+    """Drawing alleles or reads adds to an individual's own variance, enough to make an axis of it.
+
+    Such a one gets its covariance with its nearest neighbour, plus what is usual beyond that.
+    """
+    if noisy.any() and len(noisy) > 1:
+        own = related.diagonal().copy()
+        np.fill_diagonal(related, -np.inf)
+        nearest = related.max(1)
+        beyond = np.median((own - nearest)[~noisy] if not noisy.all() else own - nearest)
+        np.fill_diagonal(related, np.where(noisy, nearest + beyond, own))
+
+
+def leading(matrix: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The largest eigenvalues, and their vectors, each with its largest entry positive."""
+    if len(matrix) <= _DENSE_UP_TO or not matrix.any():
+        values, vectors = np.linalg.eigh(matrix.astype(float))
+    else:
+        from scipy.sparse.linalg import eigsh
+
+        start = np.random.default_rng(0).normal(size=len(matrix))
+        values, vectors = eigsh(matrix, count, which="LA", v0=start, tol=1e-5)
+    order = np.argsort(-values, kind="stable")[:count]
+    values, vectors = values[order].astype(float), vectors[:, order].astype(float)
+    return values, vectors * np.sign(vectors[abs(vectors).argmax(0), range(count)])

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from bayesmix._individuals.advice import findings_of
 from bayesmix._individuals.carriers import carriers, carriers_of
+from bayesmix._individuals.survey import findings_of
 from tests.support.individuals import Cohort, drifted
 
 KINDS = {

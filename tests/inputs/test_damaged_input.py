@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 
 import bayesmix
-from bayesmix._genotypes.cells import parse_counts, parse_line, split_cells
+from bayesmix._genotypes.counts import parse_counts, parse_line, split_cells
 from bayesmix._support.views import unwrap
 from tests.support.damage import DAMAGE, EXAMPLES, damaged
 from tests.support.genotypes import (

@@ -9,10 +9,9 @@ import pytest
 import bayesmix
 from bayesmix import InputError
 from bayesmix._blocks import reading, reads, weighing
-from bayesmix._blocks.opening import open_input
 from bayesmix._blocks.options import ReadOptions
-from bayesmix._blocks.reading import Reading
-from bayesmix._genotypes import detect, vcf
+from bayesmix._blocks.reading import open_input
+from bayesmix._genotypes import choices, detect, vcf
 from bayesmix._genotypes.source import Counting, Log
 from bayesmix._support.views import unwrap
 from tests.support.commands import call
@@ -87,21 +86,21 @@ def test_f2_is_the_weighted_sum_over_pairs_of_different_individuals(tmp_path, mo
     np.testing.assert_allclose(bayesmix.f2(load(path, populations=SMALL.mapping)).f2, expected)
 
 
-def opened(path, **options):
-    source = open_input(path, options := ReadOptions(**options))
-    return Reading.of(source, source.populations, options)
+def batch_of(path, **options):
+    source = open_input(path, ReadOptions(**options))
+    log = Log(counting=Counting(apart=True, reads=True))
+    [batch] = reads.batches(source.read(source.populations, log), log)
+    return batch
 
 
 def test_each_batch_s_error_rate_is_found_and_removed(tmp_path):
     errors = np.array([0, 0, 0.06, 0, 0.06, 0]) + 1e-4
     study = Sequenced.random(3, 6000, 5, errors, sizes=4, rare=True)
     path = saved(tmp_path / "g", study.vcf_text("AD"))
-    source = opened(path, populations=study.mapping).source
-    log = Log(counting=Counting(apart=True, reads=True))
-    [batch] = reads.batches(source.read(range(6), log), log)
+    batch = batch_of(path, populations=study.mapping)
     found = batch.traits[:, weighing.ERROR].reshape(6, 4).mean(1)
     np.testing.assert_allclose(found, errors / (3 - 2 * errors), atol=0.004)
-    values = batch.individuals().values
+    values = batch.individuals(slice(None))[0]
     for genotype in (0, 1, 2):
         cells = (study.genotypes == genotype) & (study.errors > 0.01)
         assert np.nanmean(values[cells]) == pytest.approx(genotype / 2, abs=0.006)
@@ -135,22 +134,20 @@ def test_tetraploids_count_four_alleles(tmp_path, keys):
         for k in (1, 2)
     ]
     path = saved(tmp_path / "g", vcf_text("ab", records))
-    [found] = opened(path, populations={"a": "P", "b": "Q"}, use="reads").individuals("", Log())
-    np.testing.assert_allclose(found.values[0], [2 / 3 if keys == "GT:AD" else 3 / 4, 1], 1e-6)
-    assert found.alleles[0].tolist() == [4, 2]
+    values, _, alleles, _ = batch_of(path, populations={"a": "P", "b": "Q"}).individuals([0])
+    np.testing.assert_allclose(values[0], [2 / 3 if keys == "GT:AD" else 3 / 4, 1], 1e-6)
+    assert alleles[0].tolist() == [4, 2]
 
 
-def test_individuals_are_at_hand_by_calls_and_by_reads(tmp_path, monkeypatch):
+def test_an_individual_s_value_is_its_share_of_reads(tmp_path, monkeypatch):
     monkeypatch.setattr(reads, "_MOST_ERRORS", 0)
     path = saved(tmp_path / "g", SMALL.vcf_text("GT:AD", SMALL_READS))
     depths = sum(SMALL_READS)
-    for use in ("reads", "calls"):
-        [found] = opened(path, populations=SMALL.mapping, use=use).individuals("", Log())
-        assert found.samples == tuple((y, x) for x, y in SMALL.mapping.items())
-        np.testing.assert_array_equal(found.depths, depths)
-        np.testing.assert_array_equal(np.isnan(found.values), depths == 0)
-        due = SMALL_READS[0] / depths.clip(1) if use == "reads" else SMALL.genotypes / 2
-        assert np.mean(np.abs(found.values - due)[depths > 9] < 1e-6) > 0.98
+    batch = batch_of(path, populations=SMALL.mapping)
+    assert batch.chunk.samples == tuple((y, x) for x, y in SMALL.mapping.items())
+    np.testing.assert_array_equal(batch.chunk.depths, depths)
+    due = SMALL_READS[0] / np.where(depths, depths, np.nan)
+    np.testing.assert_allclose(batch.individuals(slice(None))[0], due, atol=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -160,7 +157,7 @@ def test_individuals_are_at_hand_by_calls_and_by_reads(tmp_path, monkeypatch):
 def test_every_field_and_reader_gives_the_same(tmp_path, monkeypatch, keys, like):
     expected = small(tmp_path, like).covariance
     for compiled_from in (0, 10**9):
-        monkeypatch.setattr(vcf, "_COMPILED_FROM_BYTES", compiled_from)
+        monkeypatch.setattr(choices, "_COMPILED_FROM_BYTES", compiled_from)
         assert small(tmp_path, keys).covariance.equals(expected)
     bcf = saved(tmp_path / "b", run_program("bcftools", "view", "-Ou", tmp_path / "g.vcf"))
     found = load(bcf, populations=SMALL.mapping)
@@ -266,7 +263,7 @@ def test_a_use_that_the_file_cannot_serve_is_refused(tmp_path, keys, use, messag
     [("GT:AD", "0/1:3"), ("GT:AD", "0/1:-1,2"), ("GT:PL", "0/1:9,0"), ("GT:GL", "0/1:-1,x,0")],
 )
 def test_a_damaged_field_is_located(tmp_path, monkeypatch, compiled_from, keys, cell):
-    monkeypatch.setattr(vcf, "_COMPILED_FROM_BYTES", compiled_from)
+    monkeypatch.setattr(choices, "_COMPILED_FROM_BYTES", compiled_from)
     lines = SMALL.vcf_text(keys, SMALL_READS).split("\n")
     lines[99] = lines[99].rpartition("\t")[0] + f"\t{cell}"
     path, output = saved(tmp_path / "g", "\n".join(lines)), saved(tmp_path / "out.npz", "kept")

@@ -9,7 +9,7 @@ from bayesmix import InputError, data_from_counts
 from bayesmix._blocks import reading
 from bayesmix._blocks.api import _reduce
 from bayesmix._blocks.options import ReadOptions
-from bayesmix._genotypes.arrays import open_arrays
+from bayesmix._genotypes.in_memory import open_arrays
 from bayesmix._support.views import unwrap
 from tests.support.genotypes import counts_text, load, plain_statistics, random_counts, saved
 
@@ -51,10 +51,9 @@ def test_streamed_statistics_equal_the_plain_ones(seed, n, size, missing, correc
     counts, totals = random_counts(seed, 401, n, missing)
     source = open_arrays(counts, totals, "ABCDE"[:n], None, None)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(reading, "_chunk_rows", lambda n: rows)
-        data = _reduce(
-            source, ReadOptions(block_size=size, correction=correction, max_blocks=most), None
-        )
+        patch.setattr(reading, "_CELLS_AT_ONCE", 0)
+        patch.setattr(reading, "_FEWEST_ROWS", rows)
+        data = _reduce(source, ReadOptions(block_size=size, correction=correction, max_blocks=most))
     assert_statistics(data, plain(counts, totals, by_size(401, size), correction))
     assert (data.n_blocks, data.n_snps) == (401 // size, 401 - 401 % size)
     assert len(unwrap(data).moments.blocks) <= most

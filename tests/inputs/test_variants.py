@@ -5,7 +5,7 @@ import pytest
 
 import bayesmix
 from bayesmix import InputError
-from bayesmix._genotypes import vcf
+from bayesmix._genotypes import choices, vcf
 from tests.support.commands import call
 from tests.support.genotypes import (
     Panel,
@@ -29,7 +29,9 @@ FOUR = dict(zip("abcd", "PPQQ", strict=True))
 @pytest.fixture(params=["plain", "compiled", "bcf"])
 def as_vcf(request, tmp_path, monkeypatch):
     """Writes a VCF, to be read by each of the three readers in turn."""
-    monkeypatch.setattr(vcf, "_COMPILED_FROM_BYTES", 0 if request.param == "compiled" else 10**9)
+    monkeypatch.setattr(
+        choices, "_COMPILED_FROM_BYTES", 0 if request.param == "compiled" else 10**9
+    )
 
     def write(text):
         path = saved(tmp_path / "g.vcf", text)

@@ -9,8 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bayesmix import InputError
-from bayesmix._genotypes import detect, joining, vcf
-from bayesmix._genotypes.variants import USED, joined
+from bayesmix._genotypes import choices, detect, vcf
+from bayesmix._genotypes.rows import end_to_end, taken
+from bayesmix._genotypes.variants import USED
 from bayesmix._genotypes.vcf_lines import Layout
 from bayesmix._support.views import unwrap
 from tests.support.damage import DAMAGE, EXAMPLES, damaged
@@ -45,9 +46,9 @@ def columns(draw, keys, alleles, ploidies):
         return draw(st.lists(values, min_size=size, max_size=size))
 
     ploidy = draw(st.sampled_from(ploidies))
-    choices = st.sampled_from([*"00.", *map(str, range(alleles))])
+    called = st.sampled_from([*"00.", *map(str, range(alleles))])
     fields = {
-        "GT": draw(st.sampled_from("/|")).join(several(choices, ploidy)),
+        "GT": draw(st.sampled_from("/|")).join(several(called, ploidy)),
         "AD": ",".join(several(DEPTH, 1 if "RD" in keys else alleles)),
         "RD": draw(DEPTH),
         "RO": draw(DEPTH),
@@ -78,9 +79,9 @@ def parsed(parse, content, pooled, reads=False):
     """The rows that are used, as lists, after every row's kind."""
     layout = Layout("g", list(SAMPLES), CHOSEN, pooled, not pooled, reads and not pooled)
     lines, pieces = parse(content, 1, layout)
-    whole = joined(pieces)
-    used = whole.rows(whole.kinds[:, 0] == USED)
-    rows = zip(*(x.tolist() for x in (*used.sites[:2], *used.values)), strict=True)
+    whole = end_to_end(pieces)
+    used = taken(whole, whole.kinds[:, 0] == USED)
+    rows = zip(*(x.tolist() for x in (*used.sites[:2], *used.values) if x is not None), strict=True)
     return lines, whole.kinds.tolist(), list(rows)
 
 
@@ -177,10 +178,10 @@ PANEL = Panel.random(snps=900)
 
 @pytest.fixture
 def in_small_parts(monkeypatch):
-    monkeypatch.setattr(vcf, "_COMPILED_FROM_BYTES", 0)
+    monkeypatch.setattr(choices, "_COMPILED_FROM_BYTES", 0)
     monkeypatch.setattr(vcf, "_PART_BYTES", 1500)
     monkeypatch.setattr(detect, "_THREADS_FROM_BYTES", 0)
-    monkeypatch.setattr(joining, "_WAITING_BYTES", 100)
+    monkeypatch.setattr(detect, "_WAITING_BYTES", 100)
 
 
 def gapped(rows=None):

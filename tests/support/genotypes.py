@@ -8,8 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesmix._blocks.api import load_data
-from bayesmix._blocks.convert import convert_to_counts
+from bayesmix._blocks.api import convert_to_counts, load_data
 from bayesmix._blocks.options import ReadOptions
 from tests.support.resources import require_program
 

@@ -1,14 +1,16 @@
-"""Finding pseudo-haploid samples: those that are never heterozygous, where that is a surprise.
+"""Whether calls can be taken as they are written: pseudo-haploid samples, and low depth.
 
-In a counts file each population stands as one sample, and an odd count as a heterozygote.
+A sample is pseudo-haploid if it is never heterozygous, where that is a surprise. In a counts file
+each population stands as one sample, and an odd count as a heterozygote.
 """
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from bayesmix._genotypes.source import Chunk, Ploidy, SampleId, WrongPloidyError
+from bayesmix._genotypes.source import Chunk, Log, Ploidy, SampleId, WrongPloidyError, firsts_of
 
 # Heterozygotes expected. Chance gives none of 12 once in 160,000 times, but linked SNPs more often.
 _SURPRISING = 12
@@ -17,6 +19,10 @@ _WAIT_FOR_A_CALL = 100_000
 _ENOUGH_CELLS = 30
 # If no population has two alleles to compare, each is taken to hold this much of all variation.
 _SHARE_WITHIN = 0.1
+# A caller's prior decides a genotype about as often as a heterozygote's reads all agree. This
+# share is passed below a Poisson depth of about 9; beside much deeper populations, below 10.5.
+_SHALLOW, _UNEVEN = 0.02, 0.01
+_NAMED = 6
 
 
 class _Evidence:
@@ -32,13 +38,12 @@ class _Evidence:
         rows = np.column_stack([np.count_nonzero(cells, 0) for cells in (mixed, n > 1, n)])
         for sample, row in zip(samples, rows, strict=True):
             self._samples[sample] += row
-        names = np.array([population for population, _ in samples], object)
-        starts = np.flatnonzero(np.append(True, names[1:] != names[:-1]))
+        starts = firsts_of([population for population, _ in samples])
         x, n = (np.add.reduceat(part, starts, axis=1, dtype=float) for part in (x, n))
         telling = (n > 2) | np.logical_or.reduceat(rows[:, 0] > 0, starts) & (n > 1)
         sums = np.column_stack([(_heterozygosity(x, n) * telling).sum(0), telling.sum(0)])
-        for name, row in zip(names[starts], sums, strict=True):
-            self._populations[name] += row
+        for start, row in zip(starts, sums, strict=True):
+            self._populations[samples[start][0]] += row
         self._spread += _heterozygosity(x.sum(1), n.sum(1)).sum()
         self.snps += len(x)
 
@@ -112,3 +117,47 @@ def halved(chunk: Chunk, names: Sequence[str], ploidy: Ploidy) -> Chunk:
 
 def _heterozygosity(x: np.ndarray, n: np.ndarray) -> np.ndarray:
     return 2 * x * (n - x) / np.maximum(n * (n - 1), 1)
+
+
+class Depths(NamedTuple):
+    """For each population.
+
+    Attributes
+    ----------
+    mean
+        Reads for each individual and SNP, gaps included; NaN where the file tells none.
+    shallow
+        Its calls rest on too few reads.
+    uncalled
+        Most of its cells with reads have no call.
+    gapless
+        Its reads are few, and yet hardly any cell is without them.
+    """
+
+    mean: np.ndarray
+    shallow: np.ndarray
+    uncalled: np.ndarray
+    gapless: np.ndarray
+
+    @classmethod
+    def of(cls, log: Log, n: int) -> "Depths":
+        """Cells of unknown depth are taken to be like the others that have data."""
+        if not np.ndim(log.depths):
+            return cls(np.full(n, np.nan), *np.zeros((3, n), bool))
+        known, (total, unknown) = log.depths[..., 1:-2], log.depths[..., -2:].sum(1).T
+        agree = known @ 0.5 ** np.arange(known.shape[2])
+        uncalled, called = known.sum(2).T
+        read, empty = called + uncalled, log.depths[..., 0].sum(1)
+        share = (read + unknown) / np.maximum(read + unknown + empty, 1)
+        mean = np.where(read > 0, share * total / np.maximum(read, 1), np.nan)
+        # A few stray depths among calls without any say nothing of those.
+        doubt = agree[:, 1] / np.maximum(called + unknown / 2, 1)
+        limit = min(_SHALLOW, doubt.min(initial=1, where=called > 0) + _UNEVEN)
+        gapless = (agree.sum(1) > 0.4 * read + 100) & (share > 0.99)
+        return cls(mean, doubt > limit, uncalled > called + unknown, gapless)
+
+    def listed(self, names: Sequence[str], chosen: np.ndarray) -> str:
+        """The ``chosen`` populations with their depths, from the lowest."""
+        order = [k for k in np.argsort(self.mean, kind="stable") if chosen[k]]
+        rest = f" and {len(order) - _NAMED:,} more" * (len(order) > _NAMED)
+        return ", ".join(f"'{names[k]}' ({self.mean[k]:.1f}x)" for k in order[:_NAMED]) + rest

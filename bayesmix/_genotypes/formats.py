@@ -1,9 +1,37 @@
-"""Formats that are not read, each with a way to convert it."""
+"""Telling a file's format from its content: those that are read, and how to convert the others."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
+from pkgutil import resolve_name
+from typing import Any, NamedTuple
 
+from bayesmix._genotypes.choices import Choices
+from bayesmix._genotypes.grouping import ReadVariants, genotype_source
+from bayesmix._genotypes.population_map import Individual
+from bayesmix._genotypes.source import ReadChunks, Source
 from bayesmix._support.errors import InputError
+from bayesmix._support.text import TextFile, is_comment, open_binary
+
+# Each reader is a function of an `InputFile`, in a module that is imported when its turn comes.
+# A binary format is known by its first bytes.
+_BINARY = {
+    b"BCF\x02": "vcf:open_bcf",
+    b"\x6c\x1b": "plink:open_plink",
+    rb"T?GENO +\d+ +\d+ [^\n]*\0": "eigenstrat:open_eigenstrat",
+    b"\x89KAS": "in_memory:open_trees_file",
+}
+# These are tried in order, and return None for a file that is not theirs. Any other is counts.
+_TEXT = (
+    "vcf:open_vcf",
+    "eigenstrat:open_text",
+    "angsd:open_beagle",
+    "angsd:open_haplo",
+    "sync:open_sync",
+    "plink:open_ped",
+    "plink:open_frq_strat",
+)
+_TELLING_BYTES, _TELLING_LINES = 2**18, 100
 
 _TO_BED = "--make-bed --out NEW'"
 _FREQUENCIES = (
@@ -82,8 +110,66 @@ _FORMATS = {
 _BY_SUFFIX = dict.fromkeys((".str", ".stru", ".structure"), f"STRUCTURE's format. {_BY_PGDSPIDER}")
 
 
-def refuse_other_format(path: Path, head: bytes) -> None:
-    """Name the format, if it is a known one."""
-    found = (text for pattern, text in _FORMATS.items() if re.match(pattern, head))
-    if text := next(found, _BY_SUFFIX.get(path.suffix.lower())):
-        raise InputError(f"{path}: cannot be read, since it is {text}.") from None
+class InputFile(NamedTuple):
+    """What a reader is given. The ``content`` is the first bytes; of text, whole lines."""
+
+    path: Path
+    content: bytes
+    choices: Choices
+
+    @property
+    def lines(self) -> list[str]:
+        return self.content[:_TELLING_BYTES].decode(errors="replace").split("\n")[:_TELLING_LINES]
+
+    @property
+    def first_row(self) -> str:
+        """The first line that is no comment."""
+        return next((line for line in self.lines if not is_comment(line)), "")
+
+    def of_samples(
+        self, samples: Sequence[Individual], variants: ReadVariants, **options: Any
+    ) -> Source:
+        """What a reader of samples returns; see `genotype_source`.
+
+        By default the size is the file's bytes, as `Log.text` counts them.
+        """
+        options.setdefault("size", self.path.stat().st_size)
+        return genotype_source(str(self.path), samples, self.choices, variants, **options)
+
+    def of_counts(
+        self, names: tuple[str, ...], read: ReadChunks, *warnings: str, **traits: Any
+    ) -> Source:
+        """What a reader of populations' counts returns. The ``traits`` are fields of `Source`."""
+        if self.choices.population_map is not None:
+            unused = "holds populations' counts already, so the population map was not used"
+            warnings += (f"{self.path} {unused}.",)
+        return Source(str(self.path), names, read, self.path.stat().st_size, warnings, **traits)
+
+    def refuse_other_format(self) -> None:
+        """Name the format, if it is a known one that is not read."""
+        head = self.content[:_TELLING_BYTES]
+        found = (text for pattern, text in _FORMATS.items() if re.match(pattern, head))
+        if text := next(found, _BY_SUFFIX.get(self.path.suffix.lower())):
+            raise InputError(f"{self.path}: cannot be read, since it is {text}.") from None
+
+
+def open_file(path: Path, choices: Choices) -> Source:
+    def opened(reader: str, content: bytes) -> Any:
+        return resolve_name(f"bayesmix._genotypes.{reader}")(InputFile(path, content, choices))
+
+    if path.is_fifo():
+        raise InputError(f"{path}: is a pipe, which can be read only once. Save it to a file.")
+    head = TextFile(path).head()
+    for reader in (reader for magic, reader in _BINARY.items() if re.match(magic, head)):
+        with open_binary(path) as file:
+            if not head.startswith(b"BCF") and file.read(2) != head[:2]:
+                raise InputError(
+                    f"{path}: a binary file is not read in compressed form. Unpack it first, "
+                    "with gunzip or unzstd."
+                )
+        return opened(reader, head)
+    run = next((run for _, run in TextFile(path).runs() if run.strip()), b"").lstrip()
+    if not run:
+        raise InputError(f"{path}: the file is empty.")
+    found = filter(None, (opened(reader, run) for reader in _TEXT))
+    return next(found, None) or opened("counts:open_counts", run)
