@@ -125,8 +125,15 @@ class Reading:
 
     def chunks(self, description: str, log: Log, kept: Kept | None = None) -> Iterator[Chunk]:
         """The chosen populations at the chosen SNPs. Single samples go to ``kept`` on the way."""
+        # glibc keeps freed memory up to twice the largest block that it has freed. Without this
+        # one, each chunk's arrays would come from the system anew, at a tenth of the whole cost.
+        np.empty(30 * 2**20, np.uint8)
         chunks = (self._chosen(chunk, log) for chunk in self._added(description, log, kept))
-        yield from rechunked(chunks, max(_FEWEST_ROWS, _CELLS_AT_ONCE // len(self.names)))
+        for chunk in rechunked(chunks, max(_FEWEST_ROWS, _CELLS_AT_ONCE // len(self.names))):
+            # With each population's SNPs side by side, numpy's inner loops are long.
+            yield Chunk._make(
+                np.asfortranarray(x) if isinstance(x, np.ndarray) else x for x in chunk
+            )
         if self.checked and self._is_shallow(log) != self.by_reads:
             raise WrongUseError
 

@@ -4,6 +4,7 @@ Blocks are cut by number, by distance, or into about 200. Their sums come from m
 """
 
 from collections.abc import Callable, Iterable, Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ DEFAULT_BLOCKS = 200
 
 _STORED_SUMS = 4_000_000
 _ENTRIES_AT_ONCE = 2**16
+_pairs = lru_cache(1)(np.triu_indices)
 
 
 class Cells(NamedTuple):
@@ -91,7 +93,7 @@ def joined(parts: list[Runs]) -> Runs:
 def run_sums(terms: SnpTerms, starts: np.ndarray) -> Iterator[Runs]:
     """The runs that begin at the rows ``starts``. Neighbours of one size share a product."""
     rows, n = terms.values.shape
-    i, j = np.triu_indices(n, 1)
+    i, j = _pairs(n, 1)
     upper, lower = i * n + j, j * n + i
     sizes = np.diff(starts, append=rows)
     new_batch = np.diff(sizes, prepend=0) != 0
@@ -225,7 +227,8 @@ def default_blocks(stream: Iterable[SnpTerms], n: int) -> Iterator[Runs]:
             all_breaks = np.append(all_breaks, found[found > 0])
             breaks = _around_long(all_breaks, size)
         rows = np.arange(before, total)
-        starts = (rows % size == 0) | np.isin(rows, breaks) | (rows == before)
+        starts = rows % size == 0
+        starts[0] = starts[breaks[breaks >= before] - before] = True
         if cells and size > merged_at:
             cells = [_merged_cells(joined(cells), size, breaks)]
         cells.extend(run_sums(terms, np.flatnonzero(starts)))

@@ -21,9 +21,14 @@ class _Nearby:
     def __init__(self, n: int, fewest: int) -> None:
         self._last, self._fewest = [np.zeros(0)] * n, fewest
 
+    @property
+    def ready(self) -> bool:
+        """Whether every population has its few, so that `means` learns only where it is wanted."""
+        return min(map(len, self._last)) == _NEIGHBOURS
+
     def means(self, values: np.ndarray, known: np.ndarray, wanted: np.ndarray) -> np.ndarray:
         """Zero except in the cells ``wanted``, from the ``values`` of those ``known``."""
-        means = np.zeros(values.shape)
+        means = np.zeros_like(values)
         short = np.array([len(last) < _NEIGHBOURS for last in self._last])
         for k in np.flatnonzero(wanted.any(0) | short):
             shown, rows = np.flatnonzero(known[:, k]), np.flatnonzero(wanted[:, k])
@@ -85,20 +90,32 @@ class Tally:
         seen = None if fewest > 0 else np.minimum(totals, 1)
         single = chunk.totals == 1 if fewest <= 1 else None
         inverse = 1 / totals if seen is None else seen / np.maximum(totals, 1)
+        values = chunk.counts.astype(float)
+        if chunk.mixed is not None and chunk.paired is not None:
+            mixed, paired = np.asarray(chunk.mixed, float), np.asarray(chunk.paired, float)
+            self.unlike += ones @ mixed
+            self.pairs += ones @ paired / 2
         if chunk.between is not None:
-            values = chunk.counts * inverse
-            variances, single, inverse = self._from_reads(chunk)
-            noise = variances - values * (1 - values)
+            assert chunk.weights is not None
+            others, values = ~np.isnan(chunk.between), values * inverse
+            variances = self._with_lone(chunk, chunk.between, others)
+            noise, alone = variances - values * (1 - values), (chunk.totals > 0) & ~others
+            self.alone += np.count_nonzero(alone, 0)
+            single, inverse = alone & (paired <= 0), (totals > 0) / chunk.weights.clip(1)
+        elif self._between and chunk.paired is not None:
+            # Only pairs of alleles from different individuals count.
+            unlike, pairs = (totals - values) * values, (totals - 1) * totals - paired
+            between = (unlike - mixed) / np.maximum(pairs, 1)
+            variances = self._with_lone(chunk, between, pairs > 0)
+            values, noise = values * inverse, variances - inverse * inverse * unlike
         else:
-            values, variances, inverse, noise = self._from_counts(chunk, totals, inverse)
+            values, variances, inverse = self._from_counts(chunk, values, totals, inverse)
+            noise = variances * inverse
 
         self.snps += len(totals)
         self.seen += len(totals) if seen is None else ones @ seen
         self.single += 0 if single is None else single.sum(0)
-        self.odd += 0 if self._microsatellites else ones @ (chunk.totals & 1)
-        if chunk.mixed is not None and chunk.paired is not None:
-            self.unlike += chunk.mixed.sum(0)
-            self.pairs += chunk.paired.sum(0) / 2
+        self.odd += 0 if self._microsatellites else (chunk.totals & 1).sum(0, np.int32)
         if self._even.any():
             self._even &= ~((chunk.counts | chunk.totals) & 1).any(0)
         self.most = np.maximum(self.most, chunk.totals.max(0))
@@ -109,8 +126,8 @@ class Tally:
         self.signature += self._random.random(len(ones)) @ values
 
         # One allele says nothing of its variance, so the population's other SNPs stand in.
-        if self._between:
-            wanted = np.zeros(totals.shape, bool) if single is None else single
+        if self._between and not (single is None and self._variances.ready):
+            wanted = np.zeros_like(totals, bool) if single is None else single
             noise += self._variances.means(variances, (chunk.totals > 1) & ~wanted, wanted)
         elif single is not None:
             noise += single * self._mean_variance()
@@ -148,57 +165,32 @@ class Tally:
         return self.unlike / np.maximum(due, 1e-9), due
 
     def _from_counts(
-        self, chunk: Chunk, totals: np.ndarray, inverse: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """The values, v, the share of v that is noise under random mating, and the noise."""
-        if chunk.variances is None:
-            values = chunk.counts * inverse
-            variances = (totals - chunk.counts) * values / np.maximum(totals - 1, 1)
-        else:
-            values, variances = chunk.counts, chunk.variances
+        self, chunk: Chunk, counts: np.ndarray, totals: np.ndarray, inverse: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The values, v, and the share of v that is noise under random mating."""
+        if chunk.variances is not None:
+            return counts, chunk.variances, inverse
+        values = counts * inverse
+        variances = (totals - counts) * values / np.maximum(totals - 1, 1)
         if self._pooled:
             # Two reads come from the same chromosome once in as many times as the pool has.
             variances /= 1 - 1 / self._pools
             inverse = inverse + (totals - 1) * inverse / self._pools
-        noise = variances * inverse
-        if self._between and chunk.paired is not None:
-            excess = self._excess_variances(chunk, totals, variances)
-            variances += excess
-            noise += excess
-        return values, variances, inverse, noise
+        return values, variances, inverse
 
-    def _from_reads(self, chunk: Chunk) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """v, the cells whose reads cannot show it, and the share of it that is noise.
+    def _with_lone(self, chunk: Chunk, between: np.ndarray, others: np.ndarray) -> np.ndarray:
+        """v, which is that ``between`` individuals in the cells where each has ``others``.
 
-        A lone individual's own reads serve as its alleles do in `_excess_variances`.
+        Where one individual is seen there is no such pair. Its own alleles or reads give v(1 - F),
+        with F the inbreeding, and the mean of vF at nearby SNPs makes up the rest.
         """
+        if self._inbreeding.ready and others.all():
+            return between
         assert chunk.mixed is not None and chunk.paired is not None
-        assert chunk.between is not None and chunk.weights is not None
-        others, own, seen = ~np.isnan(chunk.between), chunk.paired > 0, chunk.totals > 0
-        within = chunk.mixed / np.maximum(chunk.paired, 1)
+        within, own = chunk.mixed / np.maximum(chunk.paired, 1), chunk.paired > 0
         if self._between:
-            within += self._inbreeding.means(chunk.between - within, own & others, own & ~others)
-        alone = seen & ~others
-        self.alone += np.count_nonzero(alone, 0)
-        inverse = seen / np.maximum(chunk.weights, 1)
-        return np.where(others, chunk.between, within), alone & ~own, inverse
-
-    def _excess_variances(
-        self, chunk: Chunk, totals: np.ndarray, variances: np.ndarray
-    ) -> np.ndarray:
-        """How much v rises if only pairs of alleles from different individuals count.
-
-        Where one individual is seen there is no such pair. Its own alleles give v(1 - F), with F
-        the inbreeding, and the mean of vF at nearby SNPs makes up the rest.
-        """
-        assert chunk.mixed is not None and chunk.paired is not None
-        pairs = totals * (totals - 1) - chunk.paired
-        between = (chunk.counts * (totals - chunk.counts) - chunk.mixed) / np.maximum(pairs, 1)
-        within, several = chunk.mixed / np.maximum(chunk.paired, 1), chunk.paired > 0
-        lone = self._inbreeding.means(
-            between - within, several & (pairs > 0), several & (pairs == 0)
-        )
-        return np.where(pairs > 0, between - variances, lone)
+            within += self._inbreeding.means(between - within, own & others, own & ~others)
+        return np.where(others, between, within)
 
     def _mean_variance(self) -> np.ndarray:
         return self._variance / np.maximum(self.seen - self.single, 1)

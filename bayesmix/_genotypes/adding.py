@@ -33,15 +33,15 @@ def add_small_calls(
 @partial(compiled, _nrt=False, nogil=True)
 def _add_codes(codes: np.ndarray, samples: np.ndarray, ends: np.ndarray, sums: np.ndarray) -> None:
     """One addition for each call makes all four sums, since none of them carries into the next."""
-    for row in range(len(codes)):
-        start = 0
-        for population, end in enumerate(ends):
+    start = 0
+    for population, end in enumerate(ends):
+        for row in range(len(codes)):
             total = unsigned(0)
             for k in range(unsigned(start), unsigned(end)):
                 total += _TERMS[codes[row, samples[k]]]
             for term in range(4):
                 sums[term, population, row] = signed(total) >> 16 * term & 0xFFFF
-            start = end
+        start = end
 
 
 def count_depths(

@@ -20,7 +20,6 @@ from bayesmix._support.text import Run, TextFile
 _BEAGLE = re.compile(r'(?i)\s*"?marker"?\s+"?allele[1A]"?\s+"?allele[2B]"?(\s|$)')
 _HAPLO = re.compile(r"\s*chr\s+pos\s+major\s+(?!minor\s)\S")
 
-_PART_BYTES = 2**22
 _MARKER = re.compile(r"(.+)[_:](\d{1,15})")
 # ANGSD numbers the bases.
 _BASES = dict(zip("01234", "ACGT.", strict=True))
@@ -41,7 +40,7 @@ def open_beagle(given: InputFile) -> Source | None:
         )
     individuals, given = _listed(given, header[3::3])
     parse = partial(_parse_beagle, path=path, header=header, names=[x.name for x in individuals])
-    variants = partial(Members.parsed, path=path, parse=parse, size=_PART_BYTES)
+    variants = partial(Members.parsed, path=path, parse=parse)
     return given.of_samples(individuals, variants, evidence="genotype likelihoods", called=False)
 
 

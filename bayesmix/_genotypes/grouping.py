@@ -21,8 +21,8 @@ from bayesmix._support.text import Run
 
 _GENOTYPES_AT_ONCE = 2**21
 _PLAIN_MARKS = str.maketrans("\u2018\u2019\u201c\u201d\u2013\u2014_", "''\"\"-- ")
-# The bytes that a glance parses at once.
-_GLANCE_BYTES = 2**20
+# The bytes to parse at once. Threads share them out, and a glance takes an eighth.
+_PART_BYTES = 2**23
 
 
 def rows_at_once(n_samples: int) -> int:
@@ -61,7 +61,7 @@ class Members:
         self._columns = Columns(file, ids, tuple(shown))
 
     def parsed(
-        self, path: Path, parse: Callable[[Run, int], tuple[int, list[Variants]]], size: int
+        self, path: Path, parse: Callable[[Run, int], tuple[int, list[Variants]]]
     ) -> Iterator[Variants]:
         """`TextFile.parsed`, on the threads that are free. ``parse`` should release the GIL.
 
@@ -69,7 +69,8 @@ class Members:
         """
         counting, choices = self.log.counting, self.choices
         alone = counting.glance or (choices.by_file and not counting.apart)
-        size, threads = _GLANCE_BYTES if counting.glance else size, 1 if alone else choices.threads
+        threads = 1 if alone else choices.threads
+        size = _PART_BYTES // (8 if counting.glance else min(choices.threads, 4))
         return chain.from_iterable(self.log.text(path).parsed(parse, size, threads))
 
     def chunk(self, sites: Sites, calls: Calls, columns: np.ndarray) -> Chunk:

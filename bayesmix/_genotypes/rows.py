@@ -31,9 +31,7 @@ def end_to_end(tables: Sequence[_Table]) -> _Table:
         return cast(_Table, None)
     if hasattr(parts[0], "_fields"):
         return parts[0]._make(map(end_to_end, zip(*parts, strict=True)))
-    if isinstance(tables[0], np.ndarray):
-        return cast(_Table, np.ascontiguousarray(np.concatenate(parts)))
-    return tables[0]
+    return cast(_Table, np.concatenate(parts)) if isinstance(parts[0], np.ndarray) else tables[0]
 
 
 class Thinned:

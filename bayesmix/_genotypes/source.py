@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesmix._genotypes.kept import Kept
-from bayesmix._genotypes.rows import end_to_end, in_pieces, taken
+from bayesmix._genotypes.rows import end_to_end, taken
 from bayesmix._support.errors import InputError
 from bayesmix._support.text import TextFile
 
@@ -223,12 +223,11 @@ def rechunked(chunks: Iterable[Chunk], rows: int) -> Iterator[Chunk]:
     held: list[Chunk] = []
     size = 0
     for chunk in chunks:
+        while size + len(chunk.totals) >= rows:
+            yield _filled([*held, taken(chunk, slice(rows - size))])
+            held, size, chunk = [], 0, taken(chunk, slice(rows - size, None))
         held.append(chunk)
         size += len(chunk.totals)
-        if size >= rows:
-            whole, end = _filled(held), size - size % rows
-            yield from in_pieces(whole, end, rows)
-            held, size = [taken(whole, slice(end, None))], size - end
     if size:
         yield _filled(held)
 

@@ -19,7 +19,7 @@ from bayesmix._genotypes.vcf_lines import FIXED_COLUMNS, Keys, Layout, parse_lin
 from bayesmix._support.errors import InputError
 from bayesmix._support.text import Run, TextFile, truncated
 
-_PART_BYTES = 2**21
+_PLAIN_BYTES = 2**18
 _HEADER = re.compile(rb'(?:"?#[^\n]*\n)+')
 
 
@@ -68,7 +68,7 @@ def _source(given: InputFile, whole: Layout, records: Iterable[bytes], **traits:
         layout = whole._replace(chosen=chosen, pooled=pooled, depths=depths, evidence=reads)
         parse = partial(_parse_compiled if choices.compiled else _parse_plainly, layout=layout)
         if not whole.binary:
-            yield from members.parsed(path, parse, _PART_BYTES)
+            yield from members.parsed(path, parse)
             return
         lines = _bcf_lines(path)
         while run := b"".join(islice(lines, rows_at_once(16 * n))):
@@ -86,7 +86,7 @@ def _parse_plainly(run: Run, first: int, layout: Layout) -> tuple[int, list[Vari
 
 
 def _parse_compiled(run: Run, first: int, layout: Layout) -> tuple[int, list[Variants]]:
-    """The plain parser takes over at a line that is out of the ordinary, but for a header."""
+    """At a line that is out of the ordinary, the plain parser reads a header or a stretch."""
     from bayesmix._genotypes.vcf_kernel import parse_records
 
     chosen, pooled, n = layout.chosen, layout.pooled, len(layout.chosen)
@@ -108,7 +108,8 @@ def _parse_compiled(run: Run, first: int, layout: Layout) -> tuple[int, list[Var
         text, number = text[end:], number + lines
         if len(text) and rows < most:
             rest = text.tobytes()
-            end = header.end() if (header := _HEADER.match(rest)) else len(rest)
+            header = _HEADER.match(rest)
+            end = header.end() if header else rest.find(b"\n", _PLAIN_BYTES) + 1 or len(rest)
             lines, plain = _parse_plainly(rest[:end], number, layout)
             pieces += plain
             text, number = text[end:], number + lines

@@ -5,7 +5,7 @@ import pytest
 
 import bayesmix
 from bayesmix import InputError
-from bayesmix._genotypes import choices, vcf
+from bayesmix._genotypes import choices, grouping
 from tests.support.commands import call
 from tests.support.genotypes import (
     Panel,
@@ -154,7 +154,7 @@ def test_an_unnamed_allele_matters_only_where_it_is_called(as_vcf, tmp_path, sym
 
 @pytest.mark.parametrize("form", ["vcf", "pgen", "bed"])
 def test_a_split_site_is_skipped_as_a_whole_one_is(tmp_path, monkeypatch, form):
-    monkeypatch.setattr(vcf, "_PART_BYTES", 700)
+    monkeypatch.setattr(grouping, "_PART_BYTES", 700)
     alleles = ["G", "G,T", "C", "C,G,T", "G,AT", "T,*", "G"] * 30
     records = [
         (k + 1, "0/1 0/1 0/1 " + ("2/2" if "," in alt else "0/1"), {"alt": alt})
