@@ -81,13 +81,13 @@ def test_the_corals_likelihoods_are_read(shared_data):
 
 
 def test_a_haplo_file_gives_one_allele_for_each_sample(tmp_path):
-    rows = ["c 1 A A A G N", "c 5 C C T T T", "c 7 A A C G A", "c 9 T N N T T"]
+    rows = ["c 1 A A A G N", "c 5 C C T T T", "c 7 A A C G A", "c 9 T N N T T", "c 11 A N N N N"]
     text = "".join(
         f"{x} \n".replace(" ", "\t") for x in ["chr pos major ind0 ind1 ind2 ind3", *rows]
     )
     populations = dict(zip("abcd", "AABB", strict=True))
     found = converted(saved(tmp_path / "h", text), tmp_path, populations=populations)
-    assert found["A"].tolist() == [[2, 0], [1, 1], [0, 0]]
-    assert found["B"].tolist() == [[0, 1], [2, 0], [2, 0]]
+    assert found["A"].tolist() == [[2, 0], [1, 1], [0, 0], [0, 0]]
+    assert found["B"].tolist() == [[0, 1], [2, 0], [2, 0], [0, 0]]
     with pytest.raises(InputError, match="line 3: expected"):
         load(saved(tmp_path / "h", text.replace("5\tC\tC", "5\tC\t?")), populations=populations)

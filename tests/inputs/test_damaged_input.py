@@ -6,12 +6,10 @@ from importlib import import_module
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
 
 import bayesmix
 from bayesmix._genotypes.counts import parse_counts, parse_line, split_cells
-from bayesmix._support.views import unwrap
-from tests.support.damage import DAMAGE, EXAMPLES, damaged
+from tests.support.damage import EXAMPLES, damaged, damages
 from tests.support.genotypes import (
     Panel,
     bgzf,
@@ -100,35 +98,29 @@ def read(folder, name):
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_the_whole_files_are_read(folder, name):
-    assert len(read(folder, name).populations) in (2, 3, 4)
-
-
-@pytest.mark.parametrize("name", CASES)
 @pytest.mark.filterwarnings("error")
-@settings(max_examples=EXAMPLES)
-@given(damage=DAMAGE)
-def test_a_result_or_a_clear_error(folder, name, damage):
+def test_a_result_or_a_clear_error(folder, name):
     """Where a file has a checksum, the result must be that of the whole file."""
-    whole = (folder / name).read_bytes()
-    saved(folder / name, damaged(whole, damage))
-    try:
-        data = read(folder, name)
-    except bayesmix.InputError as error:
-        assert "\n" not in str(error)
-        assert str(folder) in str(error) or "population" in str(error)
-    else:
-        assert np.isfinite(unwrap(data).moments.covariance).all()
-        assert (unwrap(data).moments.errors > 0).all()
-        assert name not in CHECKSUMMED or data.covariance.equals(read(folder, "counts").covariance)
-    finally:
-        saved(folder / name, whole)
+    whole, sound = (folder / name).read_bytes(), read(folder, name)
+    assert len(sound.populations) in (2, 3, 4)
+    for damage in damages(name):
+        saved(folder / name, damaged(whole, damage))
+        try:
+            data = read(folder, name)
+        except bayesmix.InputError as error:
+            assert "\n" not in str(error), damage
+            assert str(folder) in str(error) or "population" in str(error), damage
+        else:
+            assert np.isfinite(data.moments.covariance).all(), damage
+            assert (data.moments.errors > 0).all(), damage
+            assert name not in CHECKSUMMED or data.covariance.equals(sound.covariance), damage
+        finally:
+            saved(folder / name, whole)
 
 
-@settings(max_examples=10 * EXAMPLES)
-@given(damage=DAMAGE)
-def test_the_fast_parser_accepts_only_what_the_plain_one_reads_alike(damage):
-    run = damaged(b"12,3 0,456 7,0\n1,1\t22,22  3333,3 \n", damage) + b"\n"
-    if (fast := parse_counts(run, 3)) is not None:
-        rows = filter(None, map(split_cells, run.decode().split("\n")))
-        assert fast.tolist() == [parse_line(cells, "ABC", 2, "") for cells in rows]
+def test_the_fast_parser_accepts_only_what_the_plain_one_reads_alike():
+    for damage in damages(0, 10 * EXAMPLES):
+        run = damaged(b"12,3 0,456 7,0\n1,1\t22,22  3333,3 \n", damage) + b"\n"
+        if (fast := parse_counts(run, 3)) is not None:
+            rows = filter(None, map(split_cells, run.decode().split("\n")))
+            assert fast.tolist() == [parse_line(cells, "ABC", 2, "") for cells in rows], run

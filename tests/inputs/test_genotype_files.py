@@ -151,6 +151,14 @@ def test_tables_must_belong_to_their_matrix(tmp_path, form):
         load(path, populations=PANEL.mapping)
 
 
+def test_a_bcf_may_hold_text_in_any_encoding(tmp_path):
+    header = '##INFO=<ID=N,Number=1,Type=String,Description="Note">\n#CHROM'
+    text = PANEL.vcf_text().replace("#CHROM", header).replace("PASS\t.", "PASS\tN=caf\xe9")
+    content = run_program("bcftools", "view", "-Ou", saved(tmp_path / "g", text.encode("latin-1")))
+    found = converted(saved(tmp_path / "b", content), tmp_path, populations=PANEL.mapping)
+    assert_same_counts(found, PANEL.counts())
+
+
 def test_blocks_by_genetic_distance_need_a_map(tmp_path):
     assert load(PANEL.write_eigenstrat(tmp_path / "e"), block_length="10cM").n_blocks == 9
     with pytest.raises(InputError, match="no genetic map"):

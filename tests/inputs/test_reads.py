@@ -11,7 +11,7 @@ from bayesmix import InputError
 from bayesmix._blocks import reading, reads, weighing
 from bayesmix._blocks.options import ReadOptions
 from bayesmix._blocks.reading import open_input
-from bayesmix._genotypes import choices, detect, vcf
+from bayesmix._genotypes import choices, detect, grouping
 from bayesmix._genotypes.source import Counting, Log
 from bayesmix._support.views import unwrap
 from tests.support.commands import call
@@ -167,7 +167,7 @@ def test_every_field_and_reader_gives_the_same(tmp_path, monkeypatch, keys, like
 
 def test_files_and_threads_change_nothing(tmp_path, monkeypatch):
     expected = small(tmp_path)
-    monkeypatch.setattr(vcf, "_PART_BYTES", 1500)
+    monkeypatch.setattr(grouping, "_PART_BYTES", 1500)
     monkeypatch.setattr(detect, "_THREADS_FROM_BYTES", 0)
     lines = (tmp_path / "g.vcf").read_bytes().splitlines(True)
     parts = (lines[:-400] + lines[-400:][k : k + 100] for k in range(0, 400, 100))
@@ -272,6 +272,13 @@ def test_a_damaged_field_is_located(tmp_path, monkeypatch, compiled_from, keys, 
     assert "line 100, sample 's17': expected a" in done.stderr
     assert output.read_text() == "kept"
     assert load(path, populations=populations, use="calls").n_snps == 400
+
+
+def test_a_damaged_field_of_a_bcf_is_located_by_its_position(tmp_path):
+    text = vcf_text("ab", [vcf_record(1, 7, ["0/1:3", "0/0:4"], keys="GT:AD")], [1])
+    bcf = saved(tmp_path / "b", run_program("bcftools", "view", "-Ou", saved(tmp_path / "g", text)))
+    with pytest.raises(InputError, match="position 7 on '1': expected a depth for each allele"):
+        load(bcf, populations={"a": "P", "b": "Q"}, use="reads")
 
 
 def test_real_reads_thinned_agree_with_the_full_data(shared_data, tmp_path):

@@ -1,26 +1,25 @@
 """The compiled parser against htslib and against the plain one, and the same result on threads."""
 
 import gzip
+from random import Random
 
 import cyvcf2
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from bayesmix import InputError
-from bayesmix._genotypes import choices, detect, vcf
+from bayesmix._genotypes import choices, detect, grouping, vcf
 from bayesmix._genotypes.rows import end_to_end, taken
 from bayesmix._genotypes.variants import USED
 from bayesmix._genotypes.vcf_lines import Layout
 from bayesmix._support.views import unwrap
-from tests.support.damage import DAMAGE, EXAMPLES, damaged
+from tests.support.damage import EXAMPLES, damaged, damages
 from tests.support.genotypes import Panel, bgzf, load, saved, vcf_record, vcf_text
 
 PARSERS = vcf._parse_compiled, vcf._parse_plainly
 SAMPLES = "abcde"
 CHOSEN = np.array([True, True, False, True, True])
-DEPTH = st.sampled_from(["0", "0", "0", "7", "10", "100", "20304", "."])
+DEPTH = ["0", "0", "0", "7", "10", "100", "20304", "."]
 ALT = ["G", "G", "G", "t", ".", "<*>", "G,<*>", "C,<NON_REF>", "G,T", "GT", "*", "<DEL>", "G,T,<*>"]
 PL = ["0,0,0", ".", "0,30,255", "17,0,17", "0,0,9", "30,0", "9,0,3,7,7,7", "1000,2000,0," * 3 + "0"]
 GL = ["-0.00,0.00,-0.00", "-0.48,-0.48,-0.48", ".", "-1.2e-05,-0.3,-4.55", "-5,0,-31.25", "0,.,."]
@@ -40,37 +39,28 @@ FORMATS = [
 ]
 
 
-@st.composite
-def columns(draw, keys, alleles, ploidies):
-    def several(values, size):
-        return draw(st.lists(values, min_size=size, max_size=size))
-
-    ploidy = draw(st.sampled_from(ploidies))
-    called = st.sampled_from([*"00.", *map(str, range(alleles))])
+def random_column(rng, keys, alleles, ploidies):
+    called = rng.choices([*"00.", *map(str, range(alleles))], k=rng.choice(ploidies))
     fields = {
-        "GT": draw(st.sampled_from("/|")).join(several(called, ploidy)),
-        "AD": ",".join(several(DEPTH, 1 if "RD" in keys else alleles)),
-        "RD": draw(DEPTH),
-        "RO": draw(DEPTH),
-        "AO": ",".join(several(DEPTH, max(alleles - 1, 1))),
-        "DP": draw(DEPTH),
-        "PL": draw(st.sampled_from(PL)),
-        "GL": draw(st.sampled_from(GL)),
+        "GT": rng.choice("/|").join(called),
+        "AD": ",".join(rng.choices(DEPTH, k=1 if "RD" in keys else alleles)),
+        "AO": ",".join(rng.choices(DEPTH, k=max(alleles - 1, 1))),
+        **{key: rng.choice(DEPTH) for key in ("RD", "RO", "DP")},
+        "PL": rng.choice(PL),
+        "GL": rng.choice(GL),
     }
-    return ":".join(fields[key] for key in keys[: draw(st.sampled_from([9, 9, 9, 1, 2]))])
+    return ":".join(fields[key] for key in keys[: rng.choice([9, 9, 9, 1, 2])])
 
 
-@st.composite
-def files(draw):
-    records = []
-    for position in range(1, draw(st.integers(2, 5))):
-        alt, keys = draw(st.sampled_from(ALT)), draw(st.sampled_from(FORMATS))
+def random_file(seed):
+    rng, records = Random(seed), []
+    for position in range(1, rng.randint(2, 5)):
+        alt, keys = rng.choice(ALT), rng.choice(FORMATS)
         alleles = 1 if alt == "." else alt.count(",") + 2
-        ploidies = draw(st.sampled_from([[2], [2, 2, 2, 1, 3, 20]]))
-        calls = [draw(columns(keys.split(":"), alleles, ploidies)) for _ in SAMPLES]
-        ref = draw(st.sampled_from(["A", "A", "A", "AC"]))
-        mark = draw(st.sampled_from([".", "PASS", "PASS", "PASS", "q10"]))
-        chromosome = draw(st.sampled_from(["1", "1", "2", "scaffold_" * 5]))
+        ploidies = rng.choice([[2], [2, 2, 2, 1, 3, 20]])
+        calls = [random_column(rng, keys.split(":"), alleles, ploidies) for _ in SAMPLES]
+        ref, mark = rng.choice(["A", "A", "A", "AC"]), rng.choice([".", *["PASS"] * 3, "q10"])
+        chromosome = rng.choice(["1", "1", "2", "scaffold_" * 5])
         records.append(vcf_record(chromosome, 7**position, calls, ref, alt, mark, keys))
     return vcf_text(SAMPLES, records, ["1", "2", "scaffold_" * 5])
 
@@ -119,13 +109,12 @@ def by_htslib(path, pooled):
     return rows
 
 
-@settings(max_examples=3 * EXAMPLES)
-@given(text=files(), pooled=st.booleans())
-def test_both_parsers_read_what_htslib_reads(tmp_path_factory, text, pooled):
-    path = saved(tmp_path_factory.getbasetemp() / "generated.vcf", text)
-    fast = parsed(vcf._parse_compiled, text.encode(), pooled)
-    assert [row[:5] for row in fast[2]] == by_htslib(path, pooled)
-    assert fast == parsed(vcf._parse_plainly, text.encode(), pooled)
+@pytest.mark.parametrize("pooled", [False, True])
+def test_both_parsers_read_what_htslib_reads(tmp_path, pooled):
+    for text in map(random_file, range(2 * EXAMPLES)):
+        fast, plain = (parsed(parse, text.encode(), pooled) for parse in PARSERS)
+        assert [row[:5] for row in fast[2]] == by_htslib(saved(tmp_path / "g", text), pooled), text
+        assert fast == plain, text
 
 
 def outcome(parse, content, *use):
@@ -135,11 +124,10 @@ def outcome(parse, content, *use):
         return str(error)
 
 
-@settings(max_examples=EXAMPLES)
-@given(text=files())
-def test_both_parsers_read_the_same_evidence(text):
-    fast, plain = (outcome(parse, text.encode(), False, True) for parse in PARSERS)
-    assert fast == plain
+def test_both_parsers_read_the_same_evidence():
+    for text in map(random_file, range(2 * EXAMPLES)):
+        fast, plain = (outcome(parse, text.encode(), False, True) for parse in PARSERS)
+        assert fast == plain, text
 
 
 RECORDS = "".join(
@@ -159,12 +147,12 @@ RECORDS = "".join(
 ).encode()
 
 
-@settings(max_examples=15 * EXAMPLES)
-@given(damage=DAMAGE, pooled=st.booleans(), reads=st.booleans())
-def test_the_compiled_parser_does_what_the_plain_one_does_with_damage(damage, pooled, reads):
-    content = damaged(RECORDS, damage).replace(b"\r", b"") + b"\n"
-    fast, plain = (outcome(parse, content, pooled, reads) for parse in PARSERS)
-    assert fast == plain
+@pytest.mark.parametrize("use", [(False, False), (False, True), (True, False)])
+def test_the_compiled_parser_does_what_the_plain_one_does_with_damage(use):
+    for damage in damages(str(use), 5 * EXAMPLES):
+        content = damaged(RECORDS, damage).replace(b"\r", b"") + b"\n"
+        fast, plain = (outcome(parse, content, *use) for parse in PARSERS)
+        assert fast == plain, damage
 
 
 def test_ordinary_records_never_reach_the_plain_parser(monkeypatch):
@@ -179,7 +167,8 @@ PANEL = Panel.random(snps=900)
 @pytest.fixture
 def in_small_parts(monkeypatch):
     monkeypatch.setattr(choices, "_COMPILED_FROM_BYTES", 0)
-    monkeypatch.setattr(vcf, "_PART_BYTES", 1500)
+    monkeypatch.setattr(grouping, "_PART_BYTES", 1500)
+    monkeypatch.setattr(vcf, "_PLAIN_BYTES", 100)
     monkeypatch.setattr(detect, "_THREADS_FROM_BYTES", 0)
     monkeypatch.setattr(detect, "_WAITING_BYTES", 100)
 
