@@ -13,7 +13,7 @@ from bayesmix._search.climber import TIE
 from bayesmix._search.found import FoundGraphs
 from bayesmix._search.placing import Placement, Placer
 from bayesmix._search.settings import Settings
-from bayesmix._search.starts import neighbour_joining, resolved
+from bayesmix._search.starts import resolved
 from bayesmix._support.errors import quoted
 from bayesmix._support.progress import stage
 from bayesmix._values.dataset import Dataset
@@ -68,7 +68,7 @@ def search_placing(
 def _fitted_start(data: Dataset, settings: Settings) -> Graph:
     assert settings.start is not None
     part = data.subset(settings.start.populations)
-    binary = resolved(settings.start, part.populations, part.moments.covariance, neighbour_joining)
+    binary = resolved(settings.start, part.populations, part.moments.covariance)
     return fit_graph(part, binary).graph
 
 

@@ -1,160 +1,201 @@
 """A bounded least-squares step, on a Cholesky factor that is updated as the active set changes.
 
 SciPy's solvers start from nothing. A search solves thousands of nearly equal problems, in which
-only a few variables enter or leave their bounds.
+only a few variables enter or leave their bounds. The plain twin is SciPy's `lsq_linear`, in
+`test_primitives`.
 """
+
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from bayesmix._fit.workspace import Quadratic
+from bayesmix._fit.primitives import Bundle, add, assign, dot, elementwise, mix, product
 from bayesmix._support.compiling import inner, kernel
 
 # Relative to the diagonal. It damps steps along undetermined directions and moves no optimum.
 _RIDGE = 1e-10
 _NEGLIGIBLE_GAIN = 1e-11
 
+_less_four = elementwise(lambda y, a, w, b, x, c, u, d, v: y - a * w - b * x - c * u - d * v)
 
-@kernel
+
+class Quadratic(NamedTuple):
+    """The gain pull'd - d'Gd/2 from a step d away from x, within 0 <= x <= upper.
+
+    ``free`` lists the ``active[0]`` variables that are free to move, and then those held at a
+    bound. ``factor`` leads with the upper triangular R, where R'R is the free variables' part of
+    G, and has its diagonal inverted.
+    """
+
+    gram: np.ndarray
+    pull: np.ndarray
+    x: np.ndarray
+    upper: np.ndarray
+    free: np.ndarray
+    active: np.ndarray
+    factor: np.ndarray
+    step: np.ndarray  # scratch, by place in ``free``
+    change: np.ndarray  # scratch, by variable
+
+    @classmethod
+    def empty(cls, count: int) -> "Quadratic":
+        (gram, factor), (pull, x, step, change) = np.zeros((2, count, count)), np.zeros((4, count))
+        free, active = np.zeros(count, np.int64), np.zeros(1, np.int64)
+        return cls(gram, pull, x, np.full(count, np.inf), free, active, factor, step, change)
+
+
 def solve_bounded(problem: Quadratic) -> None:
     """`bounded_step` in all the variables, for Python."""
-    count = len(problem.x)
-    bounded_step(problem, 0 * count, count, 0 * count)
+    _solve(cast(Quadratic, Bundle(**problem._asdict())), 0, len(problem.x))
+
+
+@kernel
+def _solve(problem: Quadratic, first: int, count: int) -> None:
+    bounded_step(problem, first, count)
 
 
 @inner
-def forward(
-    factor: np.ndarray, free: np.ndarray, size: int, values: np.ndarray, y: np.ndarray
-) -> float:
-    """Solve R' y = values[free], and return y'y. ``factor`` is R with its diagonal inverted."""
-    for p in range(size):
-        y[p] = values[free[p]]
-    norm = 0.0
-    for p in range(size):
-        y[p] = solved = y[p] * factor[p, p]
-        if solved:
-            norm += solved * solved
-            for q in range(np.uint64(p + 1), np.uint64(size)):
-                y[q] -= solved * factor[p, q]
-    return norm
+def bounded_step(problem: Quadratic, first: int, count: int) -> float:
+    """Move x[:count] by the step that gains most, and return that gain.
 
-
-@inner
-def backward(factor: np.ndarray, size: int, y: np.ndarray) -> None:
-    """Solve R x = y in place."""
-    for p in range(size - 1, -1, -1):
-        total = y[p]
-        for q in range(np.uint64(p + 1), np.uint64(size)):
-            total -= factor[p, q] * y[q]
-        y[p] = total * factor[p, p]
-
-
-@inner
-def _factorise(
-    gram: np.ndarray, free: np.ndarray, done: int, size: int, factor: np.ndarray
-) -> None:
-    """Extend the factor of the first ``done`` variables in ``free`` to the first ``size``."""
-    end = np.uint64(size)
-    for p in range(size):
-        for q in range(np.uint64(max(p - p % 4, done)), end):
-            factor[p, q] = gram[free[p], np.uint64(free[q])]
-    for p in range(size):
-        start, block = np.uint64(max(p, done)), p - p % 4 if p - p % 4 + 4 <= size else 0
-        for r in range(0, p if p == block else 0, 4):
-            _subtract_block(factor, r, p, start, end)
-        for r in range(block, p):
-            a = factor[r, p]
-            for q in range(start, end):
-                factor[p, q] -= a * factor[r, q]
-        if p >= done:
-            floor = _RIDGE * gram[free[p], free[p]]
-            factor[p, p] = 1 / np.sqrt(max(factor[p, p], 0.0) + floor)
-        scale = factor[p, p]
-        for q in range(np.uint64(max(p + 1, done)), end):
-            factor[p, q] *= scale
-
-
-@inner
-def _subtract_block(f: np.ndarray, r: int, p: int, start: np.uint64, end: np.uint64) -> None:
-    """Take four finished rows, from r, out of four at once, from p. That spares most loads."""
-    a = f[r, p], f[r + 1, p], f[r + 2, p], f[r + 3, p]
-    b = f[r, p + 1], f[r + 1, p + 1], f[r + 2, p + 1], f[r + 3, p + 1]
-    c = f[r, p + 2], f[r + 1, p + 2], f[r + 2, p + 2], f[r + 3, p + 2]
-    d = f[r, p + 3], f[r + 1, p + 3], f[r + 2, p + 3], f[r + 3, p + 3]
-    for q in range(start, end):
-        w, x, y, z = f[r, q], f[r + 1, q], f[r + 2, q], f[r + 3, q]
-        f[p, q] -= a[0] * w + a[1] * x + a[2] * y + a[3] * z
-        f[p + 1, q] -= b[0] * w + b[1] * x + b[2] * y + b[3] * z
-        f[p + 2, q] -= c[0] * w + c[1] * x + c[2] * y + c[3] * z
-        f[p + 3, q] -= d[0] * w + d[1] * x + d[2] * y + d[3] * z
-
-
-@inner
-def _remove(free: np.ndarray, at: int, size: int, factor: np.ndarray) -> None:
-    """Take one variable out of the factor, by Givens rotations."""
-    for p in range(at, size):
-        factor[p, p] = 1 / factor[p, p]
-    for p in range(size):
-        for q in range(np.uint64(max(at, p - 1)), np.uint64(size - 1)):
-            factor[p, q] = factor[p, q + np.uint64(1)]
-    for p in range(at, size - 1):
-        free[p] = free[p + 1]
-        scale = 1 / np.sqrt(factor[p, p] ** 2 + factor[p + 1, p] ** 2)
-        cos, sin = factor[p, p] * scale, factor[p + 1, p] * scale
-        for q in range(np.uint64(p + 1), np.uint64(size - 1)):
-            a, b = factor[p, q], factor[p + 1, q]
-            factor[p, q], factor[p + 1, q] = cos * a + sin * b, cos * b - sin * a
-        factor[p, p] = scale
-
-
-@inner
-def bounded_step(problem: Quadratic, first: int, count: int, size: int) -> tuple[int, float]:
-    """Move x[:count] by the step that gains most.
-
-    ``free[:size]`` and ``factor`` carry on from a call on the variables before ``first``.
-    Returns the new size and the gain. ``pull`` is left as the gradient at the new x.
+    This is Lawson and Hanson's method. Take Newton's step in the free variables, but stop where
+    one meets a bound, and hold it there. After a whole step, free the held variable that pulls
+    inward most, until none does. The factor carries on from a call on the variables before
+    ``first``, if any. ``pull`` is left as the gradient at the new x.
     """
-    gram, pull, x, upper, free, factor, step = problem
-    done = size
+    gram, pull, x, upper = problem.gram, problem.pull, problem.x, problem.upper
+    free, active, step, change = problem.free, problem.active, problem.step, problem.change
+    size = active[0] if first else 0
     for v in range(first, count):
+        free[v] = v
         if 0 < x[v] < upper[v]:
-            free[size] = v
+            free[v], free[size] = free[size], v
             size += 1
+    if not first:
+        _factorise(problem, size)
     gain = 0.0
     for _ in range(10 * count):
-        if done < size:
-            _factorise(gram, free, done, size, factor)
-        curvature = forward(factor, free, size, pull, step)
-        backward(factor, size, step)
+        while active[0] < size:
+            _append(problem)
+        curvature = forward(problem, pull, step)
+        backward(problem, step)
 
         length, blocked = 1.0, size
         for p in range(size):
-            v = free[p]
-            room = x[v] if step[p] < 0 else upper[v] - x[v]
+            room = x[free[p]] if step[p] < 0 else upper[free[p]] - x[free[p]]
             if room < length * abs(step[p]):
                 length, blocked = room / abs(step[p]), p
         gain += curvature * length * (1 - length / 2)
+        assign(change, 0.0)
         for p in range(size):
-            v, change = free[p], length * step[p]
-            x[v] = min(max(x[v] + change, 0.0), upper[v])
-            for u in range(count):
-                pull[u] -= change * gram[v, u]
+            v = free[p]
+            change[v] = length * step[p]
+            x[v] = min(max(x[v] + change[v], 0.0), upper[v])
+            pull[v] *= 1 - length
+        best, entering = _NEGLIGIBLE_GAIN, -1
+        for p in range(size, count):
+            v = free[p]
+            pull[v] = g = pull[v] - dot(gram[v], change, 0, count)
+            if (x[v] < upper[v] if g > 0 else x[v] > 0) and g * g > best * gram[v, v]:
+                best, entering = g * g / gram[v, v], p
 
         if blocked < size:
-            x[free[blocked]] = 0.0 if step[blocked] < 0 else upper[free[blocked]]
-            _remove(free, blocked, size, factor)
-            done = size = size - 1
+            v = free[blocked]
+            x[v] = 0.0 if step[blocked] < 0 else upper[v]
+            _remove(problem, blocked)
+            size -= 1
+            free[size] = v
             if length == 0 and blocked == size:  # it has only just entered: rounding error
-                pull[free[blocked]] = 0.0
-            continue
-        for p in range(size):
-            pull[free[p]] = 0.0
-        best, entering = _NEGLIGIBLE_GAIN, -1
-        for v in range(count):
-            inward = x[v] < upper[v] if pull[v] > 0 else x[v] > 0
-            if inward and pull[v] * pull[v] > best * gram[v, v]:
-                best, entering = pull[v] * pull[v] / gram[v, v], v
-        if entering < 0:
+                pull[v] = 0.0
+        elif entering >= 0:
+            free[size], free[entering] = free[entering], free[size]
+            size += 1
+        else:
             break
-        free[size] = entering
-        done, size = size, size + 1
-    return size, gain
+    return gain
+
+
+@inner
+def forward(problem: Quadratic, values: np.ndarray, y: np.ndarray) -> float:
+    """Solve R'y = values[free], and return y'y, which is values' G⁻¹ values among the free."""
+    factor, free, size = problem.factor, problem.free, problem.active[0]
+    for p in range(size):
+        y[p] = values[free[p]]
+    for p in range(size):
+        y[p] = solved = y[p] * factor[p, p]
+        if solved:
+            add(y, -solved, factor[p], p + 1, size)
+    return dot(y, y, 0, size)
+
+
+@inner
+def backward(problem: Quadratic, y: np.ndarray) -> None:
+    """Solve R x = y in place."""
+    factor, size = problem.factor, problem.active[0]
+    for p in range(size - 1, -1, -1):
+        y[p] = (y[p] - dot(factor[p], y, p + 1, size)) * factor[p, p]
+
+
+@inner
+def _factorise(problem: Quadratic, size: int) -> None:
+    """Row p of R is that of G, less R[r, p] times each earlier row r, and then scaled.
+
+    Four finished rows are taken out of four new ones while all are in the cache.
+    """
+    gram, free, f = problem.gram, problem.free, problem.factor
+    for first in range(0, size, 4):
+        last = min(first + 4, size)
+        for p in range(first, last):
+            row, whole = f[p], gram[free[p]]
+            for q in range(first, size):
+                row[q] = whole[free[q]]
+        for r in range(0, first, 4):
+            w, x, u, v = f[r], f[r + 1], f[r + 2], f[r + 3]
+            for p in range(first, last):
+                _less_four(f[p], w[p], w, x[p], x, u[p], u, v[p], v, first, size)
+        for p in range(first, last):
+            row = f[p]
+            for r in range(first, p):
+                add(row, -f[r, p], f[r], first, size)
+            scale = _pivot(row[p], gram[free[p], free[p]])
+            product(row, scale, row, first, size)
+            row[p] = scale
+    problem.active[0] = size
+
+
+@inner
+def _append(problem: Quadratic) -> None:
+    """Give the factor a column for the next variable in ``free``."""
+    size = problem.active[0]
+    row = problem.gram[problem.free[size]]
+    whole = row[problem.free[size]]
+    problem.factor[size, size] = _pivot(whole - forward(problem, row, problem.step), whole)
+    for p in range(size):
+        problem.factor[p, size] = problem.step[p]
+    problem.active[0] = size + 1
+
+
+@inner
+def _pivot(rest: float, whole: float) -> float:
+    return 1 / np.sqrt(max(rest, 0.0) + _RIDGE * whole)
+
+
+@inner
+def _remove(problem: Quadratic, at: int) -> None:
+    """Delete one column. Givens rotations then clear the entries left below the diagonal."""
+    factor, free, size = problem.factor, problem.free, problem.active[0] - 1
+    for p in range(size + 1):
+        row = factor[p]
+        if p >= at:
+            row[p] = 1 / row[p]
+        for q in range(max(at, p - 1), size):
+            row[q] = row[q + 1]
+    for p in range(at, size):
+        free[p], upper, lower = free[p + 1], factor[p], factor[p + 1]
+        scale = 1 / np.sqrt(upper[p] * upper[p] + lower[p] * lower[p])
+        cos, sin = upper[p] * scale, lower[p] * scale
+        assign(problem.change, upper, p, size)
+        mix(upper, cos, upper, sin, lower, p, size)
+        mix(lower, cos, lower, -sin, problem.change, p, size)
+        upper[p] = scale
+    problem.active[0] = size

@@ -1,16 +1,20 @@
-"""Compiled passes over a graph held as arrays, each linear in the number of nodes.
+"""Compiled passes over an `ArrayGraph`, each linear in the number of nodes, and the metric.
 
-``parents`` is (nodes, 2) with -1 for none, and the leaves are nodes 0 to n - 1. ``order`` lists
-parents before children. ``weight[v]`` is the share of v's second parent, and ``drift[v]`` the
-drift on the branch above v. Vectors are not centred here: `weigh` does that.
-
-Plain loops compile several times faster than array expressions do, which is why they are used.
+``order`` lists parents before children. A matrix has a row for each node, the leaves' first. With S
+the graph's `shares`, `gather` multiplies by S and `inherit` by its transpose, without forming it.
+Their plain twin is `ArrayGraph.covariance`, which the tests hold to a sum over paths.
 """
 
 import numpy as np
 
+from bayesmix._fit import primitives
+from bayesmix._fit.primitives import add, assign, elementwise, mix, product, summed, total
 from bayesmix._support.compiling import inner, kernel
 from bayesmix._values.arrays import ArrayGraph
+
+_shift = elementwise(lambda y, a, x: y + a - x)
+_f2 = elementwise(lambda y, w_ii, w_jj, w_ij: w_ii + w_jj - 2 * w_ij)
+_square = summed(lambda precision, x: precision * x * x)
 
 
 def topological_order(parents: np.ndarray) -> np.ndarray:  # FORWARD: use ArrayGraph.order
@@ -18,22 +22,22 @@ def topological_order(parents: np.ndarray) -> np.ndarray:  # FORWARD: use ArrayG
 
 
 @inner
+def dot(left: np.ndarray, u: int, right: np.ndarray, v: int) -> float:  # FORWARD: primitives.dot
+    return primitives.dot(left[u], right[v])
+
+
+@inner
 def gather(
     parents: np.ndarray, order: np.ndarray, weight: np.ndarray, rows: np.ndarray, n: int
 ) -> None:
     """Given the leaves' rows, make each other row their sum weighted by ancestry through it."""
-    width = rows.shape[1]
-    for v in range(n, len(order)):
-        for i in range(width):
-            rows[v, i] = 0.0
+    assign(rows, 0.0, n * rows.shape[1], rows.size)
     for at in range(len(order) - 1, 0, -1):
         v = order[at]
-        main, second, w = parents[v, 0], parents[v, 1], weight[v]
-        for i in range(width):
-            rows[main, i] += (1 - w) * rows[v, i]
+        row, second, w = rows[v], parents[v, 1], weight[v]
+        add(rows[parents[v, 0]], 1 - w, row)
         if second >= 0:
-            for i in range(width):
-                rows[second, i] += w * rows[v, i]
+            add(rows[second], w, row)
 
 
 @kernel
@@ -45,87 +49,73 @@ def inherit(
     rows: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """out[v] = the sum over v's ancestors u of share * drift[u] * rows[u].
+    """out[v] = the sum over v's ancestors u of S[u, v] * drift[u] * rows[u].
 
     With the ancestry as ``rows`` this is the covariance of each node with the leaves.
     """
-    width = rows.shape[1]
-    for i in range(width):
-        out[order[0], i] = 0.0
+    assign(out[order[0]], 0.0)
     for at in range(1, len(order)):
         v = order[at]
-        main, second, w, c = parents[v, 0], parents[v, 1], weight[v], drift[v]
-        if second < 0:
-            for i in range(width):
-                out[v, i] = out[main, i] + c * rows[v, i]
-        else:
-            for i in range(width):
-                out[v, i] = (1 - w) * out[main, i] + w * out[second, i] + c * rows[v, i]
+        row, second, w = out[v], parents[v, 1], weight[v]
+        mix(row, 1 - w, out[parents[v, 0]], drift[v], rows[v])
+        if second >= 0:
+            add(row, w, out[second])
 
 
 @kernel
 def fill_ancestry(
     parents: np.ndarray, order: np.ndarray, weight: np.ndarray, ancestry: np.ndarray
 ) -> None:
-    """ancestry[v, i] = the share of population i's ancestry that passes through v."""
+    """ancestry[v, i] = S[v, i], the share of population i's ancestry that passes through v."""
     n = ancestry.shape[1]
+    assign(ancestry, 0.0, 0, n * n)
     for v in range(n):
-        for i in range(n):
-            ancestry[v, i] = 0.0
         ancestry[v, v] = 1.0
     gather(parents, order, weight, ancestry, n)
 
 
 @inner
-def dot(left: np.ndarray, u: int, right: np.ndarray, v: int) -> float:
-    total = 0.0
-    for i in range(left.shape[1]):
-        total += left[u, i] * right[v, i]
-    return total
+def weigh_centred(
+    matrix: np.ndarray, precision: np.ndarray, on_f2: bool, margin: np.ndarray, out: np.ndarray
+) -> float:
+    """Turn the centred, symmetric D in the first n rows into M in ``out``, and return <D, D>.
 
-
-@inner
-def centre_in_place(matrix: np.ndarray, margin: np.ndarray) -> None:
-    """Centre the symmetric matrix in the first n rows; ``margin`` is scratch of length n."""
+    <D, E> is the likelihood's inner product, the sum of precision * D * E over the centred
+    matrices or their f2. M is such that <D, E> = sum(M * E) for any centred E. ``margin`` is
+    scratch of length n. The plain twin is `Moments.standardise`.
+    """
     n = len(margin)
-    grand = 0.0
+    if not on_f2:
+        norm = _square(precision, matrix)
+        product(out, precision, matrix, 0, n * n)
+        return norm
+    norm = 0.0
     for i in range(n):
-        total = 0.0
-        for j in range(n):
-            total += matrix[i, j]
-        margin[i] = total / n
-        grand += total / (n * n)
+        margin[i] = matrix[i, i]
     for i in range(n):
-        shift = grand - margin[i]
-        for j in range(n):
-            matrix[i, j] += shift - margin[j]
+        row = out[i]
+        _f2(row, margin[i], margin, matrix[i])
+        norm += _square(precision[i], row)
+        product(row, precision[i], row)
+        row[i] -= total(row)
+        product(row, -2.0, row)
+    return norm
 
 
 @inner
 def weigh(matrix: np.ndarray, precision: np.ndarray, on_f2: bool, margin: np.ndarray) -> float:
-    """Turn the symmetric D in the first n rows into M, and return <D, D>.
-
-    <D, E> is the likelihood's inner product, the sum of precision * D * E over the centred
-    matrices or their f2. M is such that <D, E> = sum(M * E) for any uncentred E.
-    """
-    n = len(margin)
-    norm = 0.0
-    if on_f2:
-        for i in range(n):
-            margin[i] = matrix[i, i]
-        for i in range(n):
-            total = 0.0
-            for j in range(n):
-                f2 = margin[i] + margin[j] - 2 * matrix[i, j]
-                norm += precision[i, j] * f2 * f2
-                matrix[i, j] = -2 * precision[i, j] * f2
-                total += matrix[i, j]
-            matrix[i, i] -= total
-        return norm
-    centre_in_place(matrix, margin)
-    for i in range(n):
-        for j in range(n):
-            norm += precision[i, j] * matrix[i, j] * matrix[i, j]
-            matrix[i, j] *= precision[i, j]
-    centre_in_place(matrix, margin)
+    """`weigh_centred` in place, where neither D nor E need be centred."""
+    _centre(matrix, margin)
+    norm = weigh_centred(matrix, precision, on_f2, margin, matrix)
+    _centre(matrix, margin)
     return norm
+
+
+@inner
+def _centre(matrix: np.ndarray, margin: np.ndarray) -> None:
+    n = len(margin)
+    for i in range(n):
+        margin[i] = total(matrix[i]) / n
+    grand = total(margin) / n
+    for i in range(n):
+        _shift(matrix[i], grand - margin[i], margin)

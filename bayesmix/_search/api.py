@@ -8,6 +8,7 @@ from bayesmix._fit.design import require_same_populations
 from bayesmix._fit.fitted import FittedGraph, fit_graph
 from bayesmix._search.climber import TIE, Climber
 from bayesmix._search.equivalents import (
+    climber_at,
     equivalents,
     lone_outgroup,
     rooted_if_possible,
@@ -15,14 +16,12 @@ from bayesmix._search.equivalents import (
 )
 from bayesmix._search.explore import WIDTH, Levels, Plan, distinct, explore, given_states, run_off
 from bayesmix._search.found import FoundGraphs
-from bayesmix._search.rules import Rules
 from bayesmix._search.settings import Settings
-from bayesmix._search.starts import neighbour_joining, resolved
-from bayesmix._search.state import State
 from bayesmix._support.errors import InputError, quoted
 from bayesmix._support.progress import stage
 from bayesmix._support.seeds import task_seed
 from bayesmix._support.tasks import check_workers, run_tasks
+from bayesmix._values.arrays import ArrayGraph
 from bayesmix._values.dataset import Dataset
 from bayesmix._values.graph import Graph, Migration
 from bayesmix._values.rooting import midpoint_rooted
@@ -65,7 +64,7 @@ def search_among(
     assert settings.start is not None
     m = len(settings.start.migrations)
     plan = Plan.of(data, settings, m, (graph for graph in graphs if len(graph.migrations) == m))
-    states = given_states(plan, Climber(plan.moments, Rules(settings, plan.populations)))
+    states = given_states(plan, plan.climber())
     return _gathered(data, plan, [{m: distinct(states)}], seed, runners_up=True)
 
 
@@ -170,14 +169,14 @@ def _warnings(plan: Plan, best: FittedGraph, at_best: int) -> Iterator[str]:
 
 
 def rank(
-    data: Dataset, plan: Plan, optima: list[State], met: list[State]
+    data: Dataset, plan: Plan, optima: list[ArrayGraph], met: list[ArrayGraph]
 ) -> tuple[FittedGraph, ...]:
     """The candidates, best first. ``met`` holds the graphs of all starts, tied ones too."""
     if not plan.settings.rearrange:
         fits = (fitted(data, plan, state) for state in optima)
         best, *others = sorted(fits, key=lambda fit: -fit.log_likelihood)
         return with_equivalents(best, plan.settings), *others
-    climber = Climber(plan.moments, Rules(plan.settings, plan.populations))
+    climber = plan.climber()
     pairs = [(fitted(data, plan, state), state) for state in _with_neighbours(climber, optima)]
     candidates: list[FittedGraph] = []
     for fit, state in sorted(pairs, key=lambda pair: -pair[0].log_likelihood):
@@ -192,11 +191,11 @@ def rank(
     return tuple(candidates[:WIDTH])
 
 
-def fitted(data: Dataset, plan: Plan, state: State) -> FittedGraph:
+def fitted(data: Dataset, plan: Plan, state: ArrayGraph) -> FittedGraph:
     return fit_graph(data, _rooted(plan, state), restarts=False)
 
 
-def _rooted(plan: Plan, state: State) -> Graph:
+def _rooted(plan: Plan, state: ArrayGraph) -> Graph:
     graph, settings = state.graph(plan.populations), plan.settings
     if not settings.root and settings.start is None and not settings.required:
         with suppress(InputError):
@@ -204,7 +203,7 @@ def _rooted(plan: Plan, state: State) -> Graph:
     return rooted_if_possible(graph, settings.root)
 
 
-def _with_neighbours(climber: Climber, optima: list[State]) -> list[State]:
+def _with_neighbours(climber: Climber, optima: list[ArrayGraph]) -> list[ArrayGraph]:
     """Where there are few local optima, fill the list up with the best one's neighbours."""
     if len(optima) == WIDTH:
         return optima
@@ -221,12 +220,8 @@ def suggest_migrations(fit: FittedGraph, count: int) -> list[tuple[FittedGraph, 
 
     A population alone on one side of the root is taken for the outgroup, and receives none.
     """
-    data, graph = fit.data, fit.graph
-    populations, moments = data.populations, data.moments
-    settings = Settings(unadmixed=lone_outgroup(graph), rearrange=False)
-    climber = Climber(moments, Rules(settings, populations))
-    binary = resolved(graph, populations, moments.covariance, neighbour_joining)
-    state = climber.refit(State.of(binary, populations), strict=False)
+    data, populations = fit.data, fit.data.populations
+    climber, state = climber_at(fit, Settings(unadmixed=lone_outgroup(fit.graph), rearrange=False))
     suggestions = []
     for grown in climber.grow(state, count):
         better = fit_graph(data, grown.graph(populations), restarts=False)

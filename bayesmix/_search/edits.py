@@ -1,15 +1,14 @@
-"""Single changes to a graph: how each is made, and which ones a graph has.
+"""Single changes to an `ArrayGraph`: how each is made, and which ones a graph has.
 
 Each gives a new, unfitted graph, which may be invalid. Drifts are carried over only roughly, since
-they just tell the next fit which branches are likely to be zero.
+they just tell the next fit which branches are likely to be zero. `test_moves` checks every move
+that is listed here against networkx.
 """
-
-from collections.abc import Iterator
 
 import numpy as np
 
-from bayesmix._search.state import State, clade_hashes, scramble
-from bayesmix._support.compiling import compiled, inner, kernel
+from bayesmix._support.compiling import inner, kernel, signed
+from bayesmix._values.arrays import ArrayGraph, fill_order, scramble
 
 # The kinds of edit, each of an ``edge`` and another edge ``onto``:
 TAIL = 0  # the edge leaves from a point on the other instead
@@ -19,51 +18,63 @@ ADD = 3  # a new migration flows from the other into the edge
 REMOVE = 4  # the edge, which enters an admixed node, is deleted
 ROOT = 5  # the root moves onto the edge, above which there is no admixture
 
+_UNJOINED = np.full((2, 2), -1)
 
-def edited(state: State, kind: int, edge: int, onto: int = 0, share: float = 0.0) -> State:
-    """The changed state; ``share`` is the weight of a new migration."""
-    size = len(state.drift) + 2 * (kind == ADD)
-    parents, drift, weight = np.empty((size, 2), np.int64), np.empty(size), np.empty(size)
-    _edit(state.parents, state.drift, state.weight, kind, edge, onto, share, parents, drift, weight)
-    if kind == REMOVE:
-        return State(parents[:-2], drift[:-2], weight[:-2])
-    return State(parents, drift, weight)
+
+def edited(
+    graph: ArrayGraph, kind: int, edge: int, onto: int = 0, share: float = 0.0
+) -> ArrayGraph:
+    """The changed graph; ``share`` is the weight of a new migration."""
+    parents, drift, weight, _ = graph
+    size = len(drift)
+    if kind == ADD:
+        parents = np.concatenate((parents, _UNJOINED))
+        drift, weight = np.concatenate((drift, (0.0, 0.0))), np.concatenate((weight, (0.0, share)))
+    else:
+        parents, drift, weight = parents.copy(), drift.copy(), weight.copy()
+    edit_in_place(parents, drift, weight, kind, edge, onto, (size, size + 1))
+    if kind != REMOVE:
+        return ArrayGraph(parents, drift, weight)
+    kept = np.ones(size, bool)
+    kept[edge // 2] = kept[graph.parents.flat[edge]] = False
+    number = np.append(kept.cumsum() - 1, -1)
+    return ArrayGraph(number[parents[kept]], drift[kept], weight[kept])
+
+
+def local_moves(graph: ArrayGraph, n: int, *, far: bool = True) -> np.ndarray:
+    """The moves of a climb. Unless ``far``, only short paths are turned round.
+
+    Each row is (key, kind, edge, onto). The key names the move by the clades that it touches,
+    and so means the same in similar graphs.
+    """
+    size, count = len(graph.drift), 12 * len(graph.drift)
+    while True:
+        moves, scratch = np.empty((count, 4), np.int64), np.empty((7, size), np.int64)
+        count = _list_moves(graph.parents, graph.weight, n, size if far else 1, scratch, moves)
+        if count <= len(moves):
+            return moves[:count]
+
+
+def removals(graph: ArrayGraph, n: int) -> list[tuple[int, int, int]]:
+    """The edits that take out either edge into an admixed node, where it leaves from a split."""
+    edges = (2 * node + k for node in graph.admixed() for k in range(2))
+    tails = graph.parents.flat
+    return [(REMOVE, e, 0) for e in edges if tails[e] != n and graph.parents[tails[e], 1] < 0]
+
+
+def far_apart(graph: ArrayGraph, moves: list[list[int]]) -> list[list[int]]:
+    """Those moves of tails that share no node with an earlier one, and so can be made together."""
+    tails, used, kept = graph.parents.ravel().tolist(), set[int](), []
+    for move in moves:
+        edge, onto = move[2:]
+        nodes = {edge // 2, tails[edge], tails[2 * tails[edge]], onto // 2, tails[onto]}
+        if used.isdisjoint(nodes):
+            used |= nodes
+            kept.append(move)
+    return kept
 
 
 @kernel
-def _edit(
-    old_parents: np.ndarray,
-    old_drift: np.ndarray,
-    old_weight: np.ndarray,
-    kind: int,
-    edge: int,
-    onto: int,
-    share: float,
-    parents: np.ndarray,
-    drift: np.ndarray,
-    weight: np.ndarray,
-) -> None:
-    old = len(old_drift)
-    for v in range(len(drift)):
-        for k in range(2):
-            parents[v, k] = old_parents[v, k] if v < old else -1
-        drift[v], weight[v] = (old_drift[v], old_weight[v]) if v < old else (0.0, 0.0)
-    head, tail = edge // 2, parents[edge // 2, edge % 2]
-    edit_in_place(parents, drift, weight, kind, edge, onto, (old, old + 1))
-    if kind == ADD:
-        weight[old + 1] = share
-    if kind == REMOVE:
-        size = 0
-        for v in range(old):
-            if v != head and v != tail:
-                for k in range(2):
-                    parent = parents[v, k]
-                    parents[size, k] = parent - (parent > head) - (parent > tail)
-                drift[size], weight[size] = drift[v], weight[v]
-                size += 1
-
-
-@inner
 def edit_in_place(
     parents: np.ndarray,
     drift: np.ndarray,
@@ -75,20 +86,21 @@ def edit_in_place(
 ) -> None:
     """ADD takes the ``spare`` nodes as tail and head. REMOVE leaves two without edges."""
     head, tail = edge // 2, parents[edge // 2, edge % 2]
-    if kind == ADD:
+    if kind == TAIL:
+        move_tail(parents, drift, edge, onto)
+    elif kind == HEAD:
+        _lift(parents, drift, edge ^ 1, edge)
+        _insert(parents, drift, edge ^ 1, onto)
+    elif kind == ADD:
         _insert(parents, drift, 2 * spare[0], onto)
         _insert(parents, drift, 2 * spare[1], edge)
         parents[spare[1], 1] = spare[0]
-    if kind in (TAIL, REMOVE):
+    elif kind == REMOVE:
         _lift(parents, drift, 2 * tail, edge)
-    if kind in (HEAD, REMOVE):
         _lift(parents, drift, edge ^ 1, edge)
-    if kind in (TAIL, HEAD):
-        _insert(parents, drift, 2 * tail if kind == TAIL else edge ^ 1, onto)
-    if kind == REMOVE:
         parents[head, 0] = parents[head, 1] = parents[tail, 0] = -1
         weight[head] = 0.0
-    if kind == REVERSE:  # the admixed node becomes a split, and the top of the path is admixed
+    elif kind == REVERSE:  # the admixed node becomes a split, and the top of the path is admixed
         top = onto // 2
         weight[top] = min(max(weight[head] if edge % 2 else 1 - weight[head], 0.1), 0.7)
         parents[head, 0], parents[head, 1], weight[head] = parents[head, 1 - edge % 2], -1, 0.0
@@ -96,8 +108,15 @@ def edit_in_place(
             drift[head] = max(drift[head], drift[tail])
             parents[tail, 0], head, tail = head, tail, parents[tail, 0]
         parents[top, 1] = head
-    if kind == ROOT:
+    elif kind == ROOT:
         _slide_root(parents, drift, head)
+
+
+@inner
+def move_tail(parents: np.ndarray, drift: np.ndarray, edge: int, onto: int) -> None:
+    above = 2 * parents[edge // 2, edge % 2]
+    _lift(parents, drift, above, edge)
+    _insert(parents, drift, above, onto)
 
 
 @inner
@@ -140,120 +159,118 @@ def _insert(parents: np.ndarray, drift: np.ndarray, above: int, onto: int) -> No
     drift[above // 2] = drift[onto // 2] = drift[onto // 2] / 2
 
 
-def local_moves(state: State, n: int, *, far: bool = True) -> np.ndarray:
+@kernel
+def fill_clades(
+    parents: np.ndarray, order: np.ndarray, weight: np.ndarray, n: int, clades: np.ndarray
+) -> None:
+    """For each node, the sum of `scramble` over the populations below it along main edges."""
+    for v in range(len(order)):
+        clades[v] = scramble(v) if v < n else 0
+    for at in range(len(order) - 1, 0, -1):
+        v = order[at]
+        clades[parents[v, 1 if weight[v] > 0.5 else 0]] += clades[v]
+
+
+@kernel
+def _list_moves(
+    parents: np.ndarray,
+    weight: np.ndarray,
+    n: int,
+    longest: int,
+    scratch: np.ndarray,
+    moves: np.ndarray,
+) -> int:
     """Slide any tail or head past one node, and re-orient each admixture's cycle.
 
-    Each row is (key, kind, edge, onto). The key names the move by the clades that it touches,
-    and so means the same in similar graphs. Unless ``far``, only short paths are turned round.
+    Returns the number of moves, even if there is no room for all. ``meeting[:, v]`` holds the
+    edges at node v: those out of it from the top, and those into it from the bottom.
     """
-    parents = state.parents
-    clades, longest = clade_hashes(parents, state.weight, n), len(parents) if far else 1
-    return _local_moves(parents, state.order(), clades, longest)
-
-
-def regrafts(state: State, n: int) -> np.ndarray:
-    """[edge, onto]: whether moving the edge's tail there is possible and changes anything."""
-    tails = state.parents.ravel()
-    heads, movable = np.arange(len(tails)) // 2, (tails != n) & (state.parents[tails, 1] < 0)
-    return movable[:, None] & (tails[:, None] != heads) & (tails[:, None] != tails)
-
-
-def far_apart(state: State, moves: list[list[int]]) -> list[list[int]]:
-    """Those moves of tails that share no node with an earlier one, and so can be made together."""
-    parents, used, kept = state.parents, set[int](), []
-    for move in moves:
-        edge, onto = move[2:]
-        tail = parents.flat[edge]
-        nodes = {edge // 2, tail, parents[tail, 0], onto // 2, parents.flat[onto]}
-        if used.isdisjoint(nodes):
-            used |= nodes
-            kept.append(move)
-    return kept
-
-
-def removals(state: State, n: int) -> Iterator[tuple[int, int]]:
-    """The edits that take out either edge into an admixed node."""
-    for node in state.admixed():
-        for edge in (2 * node, 2 * node + 1):
-            if _is_split(state, n, state.parents.flat[edge]):
-                yield REMOVE, edge
-
-
-def _is_split(state: State, n: int, node: int) -> bool:
-    return node != n and state.parents[node, 1] < 0
-
-
-@compiled
-def _local_moves(
-    parents: np.ndarray, order: np.ndarray, clades: np.ndarray, longest: int
-) -> np.ndarray:
-    size, root = len(order), order[0]
-    # The edges that meet at each node: those out of it from the left, those into it from the right.
-    meeting, outs = np.empty((size, 3), np.int64), np.empty(size, np.int64)
-    names = np.empty(size, np.int64)
+    size, meeting, order, clades, names = len(parents), scratch, scratch[3], scratch[4], scratch[5]
+    fill_order(parents, names, order)
+    fill_clades(parents, order, weight, n, clades)
     for v in range(size):
-        meeting[v, 0], meeting[v, 1], meeting[v, 2] = -1, -1, 2 * v
-        outs[v], names[v] = 0, clades[v]
+        meeting[0, v], meeting[2, v], names[v] = -1, 2 * v, clades[v]
+        meeting[1, v] = 2 * v + 1 if parents[v, 1] >= 0 else -1
     for edge in range(2 * size):
-        v, tail = edge // 2, parents[edge // 2, edge % 2]
+        tail = parents[edge // 2, edge % 2]
         if tail >= 0:
-            meeting[tail, outs[tail]] = edge
-            outs[tail] += 1
-            names[tail] += scramble(clades[v])
-            if edge % 2:
-                meeting[v, 1] = edge
+            meeting[0 if meeting[0, tail] < 0 else 1, tail] = edge
+            names[tail] += scramble(clades[edge // 2])  # A tail is named after its children too.
 
-    edges = 0
-    for v in range(size):
-        edges += outs[v]
-    moves = np.empty((12 * edges + 2 * (edges - size + 1) * size, 4), np.int64)
-    above_other = np.empty(size, np.bool_)
-    count = 0
+    count = signed(0)
     for edge in range(2 * size):
         head, tail = edge // 2, parents[edge // 2, edge % 2]
-        if tail < 0:
-            continue
-        first = count
-        for kind in (TAIL, HEAD):
-            if parents[head, 1] < 0 if kind == HEAD else tail == root or outs[tail] < 2:
-                continue
-            node = tail if kind == TAIL else head
-            for side in range(3):  # leave the node by either of its two other edges
-                via = meeting[node, side]
-                if via == edge:
-                    continue
-                beyond = parents[via // 2, via % 2] if via // 2 == node else via // 2
-                if kind == TAIL and via // 2 == node and beyond != root and outs[beyond] == 2:
-                    continue  # the same interchanges as those of the edge beside, moving down
-                if beyond == root:  # the root's two branches are one
-                    via = meeting[root, 0] + meeting[root, 1] - via
-                    beyond = via // 2
-                    moves[count, 1], moves[count, 3] = kind, via
-                    count += via != edge
-                for k in range(3):
-                    onto = meeting[beyond, k]
-                    moves[count, 1], moves[count, 3] = kind, onto
-                    count += onto >= 0 and onto != via and onto != edge
+        if tail >= 0 and tail != n and parents[tail, 1] < 0:
+            count = _slides(parents, meeting, n, signed(TAIL), edge, moves, count)
         if parents[head, 1] >= 0:
-            for v in range(size):
-                above_other[v] = v == parents[head, 1 - edge % 2]
-            for at in range(size - 1, 0, -1):
-                for k in range(2):
-                    if above_other[order[at]] and parents[order[at], k] >= 0:
-                        above_other[parents[order[at], k]] = True
-            top = tail
-            for _ in range(longest):
-                if above_other[top] or parents[top, 1] >= 0:
-                    break
-                moves[count, 1], moves[count, 3] = REVERSE, 2 * top
-                count += 1
-                top = parents[top, 0]
-        for row in range(first, count):
-            moves[row, 2], key = edge, moves[row, 1]
-            for e in (edge, moves[row, 3]):
-                v = e // 2
-                key = scramble(
-                    key + clades[v] + 3 * names[parents[v, e % 2]] + (parents[v, 1] >= 0)
-                )
-            moves[row, 0] = key
-    return moves[:count]
+            count = _slides(parents, meeting, n, signed(HEAD), edge, moves, count)
+            count = _reversals(parents, order, scratch[6], longest, edge, moves, count)
+    for row in range(min(count, len(moves))):
+        key = moves[row, 1]
+        for k in range(2, 4):
+            v, side = moves[row, k] // 2, moves[row, k] % 2
+            key = scramble(key + clades[v] + 3 * names[parents[v, side]] + (parents[v, 1] >= 0))
+        moves[row, 0] = key
+    return count
+
+
+@inner
+def _slides(
+    parents: np.ndarray,
+    meeting: np.ndarray,
+    root: int,
+    kind: int,
+    edge: int,
+    moves: np.ndarray,
+    count: int,
+) -> int:
+    """The edge's end leaves its node by either other edge, and lands on any edge beyond that."""
+    node = parents[edge // 2, edge % 2] if kind == TAIL else edge // 2
+    for side in range(3):
+        via = meeting[side, node]
+        upward = via // 2 == node
+        beyond = parents[node, via % 2] if upward else via // 2
+        if via == edge or (kind == TAIL and upward and beyond != root and parents[beyond, 1] < 0):
+            continue  # the same interchanges as those of the edge beside, moving down
+        if beyond == root:  # the root's two branches are one
+            via = meeting[0, root] + meeting[1, root] - via
+            beyond = via // 2
+            count = _listed(moves, count, kind, edge, via)
+        for k in range(3):
+            if meeting[k, beyond] >= 0 and meeting[k, beyond] != via:
+                count = _listed(moves, count, kind, edge, meeting[k, beyond])
+    return count
+
+
+@inner
+def _reversals(
+    parents: np.ndarray,
+    order: np.ndarray,
+    above_other: np.ndarray,
+    longest: int,
+    edge: int,
+    moves: np.ndarray,
+    count: int,
+) -> int:
+    """Each path of splits down through the edge, short of the other parent's ancestors."""
+    other, top = parents[edge // 2, 1 - edge % 2], parents[edge // 2, edge % 2]
+    for v in range(len(order)):
+        above_other[v] = v == other
+    for at in range(2 * len(order) - 1, 1, -1):
+        v = order[at // 2]
+        if above_other[v] and parents[v, at % 2] >= 0:
+            above_other[parents[v, at % 2]] = 1
+    for _ in range(longest):
+        if above_other[top] or parents[top, 1] >= 0:
+            break
+        count = _listed(moves, count, signed(REVERSE), edge, 2 * top)
+        top = parents[top, 0]
+    return count
+
+
+@inner
+def _listed(moves: np.ndarray, count: int, kind: int, edge: int, onto: int) -> int:
+    """Add a move, unless it would put an edge onto itself, and return the new count."""
+    if count < len(moves):
+        moves[count, 1], moves[count, 2], moves[count, 3] = kind, edge, onto
+    return count + (onto != edge)

@@ -12,13 +12,12 @@ from dataclasses import replace
 import numpy as np
 
 from bayesmix._fit.fitted import NEGLIGIBLE_WEIGHT, FittedGraph
-from bayesmix._search.climber import TIE, Climber
+from bayesmix._search.climber import TIE, Climber, is_dear
 from bayesmix._search.edits import REVERSE, edited, local_moves, removals
-from bayesmix._search.rules import Rules
 from bayesmix._search.settings import Settings
-from bayesmix._search.starts import neighbour_joining, resolved
-from bayesmix._search.state import State
+from bayesmix._search.starts import resolved
 from bayesmix._support.errors import InputError
+from bayesmix._values.arrays import ArrayGraph
 from bayesmix._values.graph import Graph, structure
 from bayesmix._values.rooting import rooted_on
 
@@ -29,21 +28,28 @@ _BUDGET = 20_000
 _STARTING_WEIGHTS = (0.1, 0.5, 0.9)
 # With so few populations, graphs far apart can fit alike just by having enough parameters.
 _SMALL = 8
+# After so many reversals through one edge have fitted badly, longer ones are not tried.
+_MOST_DEAR = 2
 
 
 def with_equivalents(fit: FittedGraph, settings: Settings | None = None) -> FittedGraph:
     """The fit, knowing its equivalents among the graphs that the settings allow."""
     if fit.equivalents is not None or not fit.graph.migrations:
         return fit
-    populations, moments = fit.data.populations, fit.data.moments
     settings = settings or Settings()
     settings = replace(settings, root=settings.root or lone_outgroup(fit.graph), rearrange=True)
-    climber = Climber(moments, Rules(settings, populations))
-    binary = resolved(fit.graph, populations, moments.covariance, neighbour_joining)
-    state = climber.refit(climber.rules.pin_outgroup(State.of(binary, populations)), strict=False)
+    climber, state = climber_at(fit, settings)
     found = equivalents(climber, climber.without_idle_edges(state, strict=False))
-    graphs = (each.graph(populations) for each in found)
+    graphs = (each.graph(fit.data.populations) for each in found)
     return replace(fit, equivalents=tuple(rooted_if_possible(g, settings.root) for g in graphs))
+
+
+def climber_at(fit: FittedGraph, settings: Settings) -> tuple[Climber, ArrayGraph]:
+    """A climber on the fit's data, and the fit's graph made binary, whether allowed or not."""
+    populations, moments = fit.data.populations, fit.data.moments
+    climber = Climber(moments, settings, populations)
+    state = ArrayGraph.of(resolved(fit.graph, populations, moments.covariance), populations)
+    return climber, climber.refit(climber.rules.pin_outgroup(state), strict=False)
 
 
 def rooted_if_possible(graph: Graph, outgroup: Collection[str]) -> Graph:
@@ -60,8 +66,8 @@ def lone_outgroup(graph: Graph) -> tuple[str, ...]:
 
 
 def equivalents(
-    climber: Climber, state: State, known: Iterable[State] = (), *, thorough: bool = True
-) -> list[State]:
+    climber: Climber, state: ArrayGraph, known: Iterable[ArrayGraph] = (), *, thorough: bool = True
+) -> list[ArrayGraph]:
     """One tied graph for each other set of recipients, led by those that cast most new doubt.
 
     The walk goes from tie to tie, from ``state`` and any ``known`` ones that are tied with it.
@@ -69,9 +75,9 @@ def equivalents(
     """
     rules, last = climber.rules, climber.fits + _BUDGET // climber.rules.n
     own = recipients(state.graph(rules.populations))
-    found, queue, seen = {own: state}, list[State](), {rules.fingerprint(state)}
+    found, queue, seen = {own: state}, list[ArrayGraph](), {rules.fingerprint(state)}
 
-    def meet(other: State) -> None:
+    def meet(other: ArrayGraph) -> None:
         if abs(other.loss - state.loss) <= TIE and (shape := rules.fingerprint(other)) not in seen:
             seen.add(shape)
             key = recipients(other.graph(rules.populations))
@@ -103,28 +109,31 @@ def recipients(graph: Graph) -> Recipients:
 
 
 def _neighbours(
-    climber: Climber, state: State, seen: set[int], cutoff: float, thorough: bool
-) -> Iterator[State]:
+    climber: Climber, state: ArrayGraph, seen: set[int], cutoff: float, thorough: bool
+) -> Iterator[ArrayGraph]:
     """The graphs below the cutoff in which one edge into an admixed node is moved or replaced."""
-    rules = climber.rules
+    rules, dear = climber.rules, Counter[int]()
     for _, kind, edge, onto in local_moves(state, rules.n).tolist():
         if state.parents[edge // 2, 1] < 0 or not (thorough or kind == REVERSE):
             continue
-        moved = edited(state, kind, edge, onto)
-        if rules.fingerprint(moved) in seen:
+        moved, least = edited(state, kind, edge, onto), np.inf
+        if rules.fingerprint(moved) in seen or (kind == REVERSE and dear[edge] == _MOST_DEAR):
             continue
         # The weight that fits after a reversal has little to do with the one before.
         for weight in _STARTING_WEIGHTS if kind == REVERSE else (moved.weight[edge // 2],):
-            trial = State(moved.parents, moved.drift.copy(), moved.weight.copy())
+            trial = moved.copy()
             trial.weight[(onto if kind == REVERSE else edge) // 2] = weight
-            if fitted := climber.fit_below(trial, cutoff):
+            loss, fitted = climber.fit_below(trial, cutoff)
+            least = min(least, loss)
+            if fitted:
                 yield fitted
                 break
+        dear[edge] += kind == REVERSE and least < np.inf and is_dear(least - cutoff, state)
     if thorough and rules.n <= _SMALL:
         for edit in removals(state, rules.n):
             if rules.fingerprint(fewer := edited(state, *edit)):
                 for grown in climber.additions(climber.refit(fewer, strict=False)):
-                    if fitted := climber.fit_below(grown, cutoff):
+                    if fitted := climber.fit_below(grown, cutoff)[1]:
                         yield fitted
 
 

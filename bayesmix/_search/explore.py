@@ -9,10 +9,9 @@ from functools import partial
 import numpy as np
 
 from bayesmix._search.climber import TIE, Climber
-from bayesmix._search.rules import Rules
 from bayesmix._search.settings import Settings
 from bayesmix._search.starts import Joiner, neighbour_joining, resolved, skeleton, stepwise_addition
-from bayesmix._search.state import State
+from bayesmix._values.arrays import ArrayGraph
 from bayesmix._values.dataset import Dataset
 from bayesmix._values.graph import Graph
 from bayesmix._values.moments import Moments, centre
@@ -27,10 +26,10 @@ _MOST_FITS = 1500
 # The run-off's patience grows with the number of local optima. Its limit falls beyond so many
 # populations, as fits become dear.
 _PATIENCE_PER_POPULATION_AND_SQUARED_MIGRATIONS = 40
-_MOST_PATIENCE, _FEW_POPULATIONS = 20_000, 20
+_MOST_PATIENCE, _FEW_POPULATIONS = 8000, 20
 # From this many populations times levels, the search outlasts the start-up of workers.
 _LONG = 250
-Levels = dict[int, list[State]]  # by number of migrations, best first
+Levels = dict[int, list[ArrayGraph]]  # by number of migrations, best first
 
 WIDTH = 10
 _OFFSPRING = 2
@@ -43,11 +42,11 @@ _STRETCH = (2.0, 4.0)
 # Pruned further, a later start would only be grown back along the first one's path.
 _DEPTH = 2
 # The walk goes on to a worse graph with a chance that falls by e for so much ln L.
-_TEMPERATURE = 4.0
-_REPLACED = 2
+_TEMPERATURE = 2.5
+_REPLACED = 3
 _CHOICES = 3
 # The beam's share of the fits. The walk finds new regions, but seldom their very best graph.
-_BEAM_SHARE = 0.5
+_BEAM_SHARE = 0.15
 # Where few graphs are allowed, rounds soon need no new fits, so they are limited too.
 _ROUNDS_PER_PATIENCE = 0.05
 
@@ -70,6 +69,9 @@ class Plan:
         populations = tuple(data.populations[k] for k in order)
         return cls(populations, reordered(data.moments, order), settings, migrations, tuple(also))
 
+    def climber(self, observed: np.ndarray | None = None) -> Climber:
+        return Climber(self.moments, self.settings, self.populations, observed)
+
     @property
     def starts(self) -> int:
         """Above an effort of 1, the extra goes equally to more starts and to longer ones."""
@@ -86,10 +88,10 @@ class Plan:
 
     @property
     def patience(self) -> float:
-        """The number of fits without a better graph after which the run-off ends."""
+        """The number of fits that the run-off makes at least."""
         n = len(self.populations)
         fits = _PATIENCE_PER_POPULATION_AND_SQUARED_MIGRATIONS * n * self.migrations**2
-        return min(fits, _MOST_PATIENCE * min(_FEW_POPULATIONS / n, 1) ** 3) * self.settings.effort
+        return min(fits, _MOST_PATIENCE * min(_FEW_POPULATIONS / n, 1) ** 2) * self.settings.effort
 
     @property
     def is_long(self) -> bool:
@@ -105,7 +107,7 @@ def reordered(moments: Moments, order: np.ndarray) -> Moments:
     )
 
 
-def distinct(states: Iterable[State], known: Iterable[State] = ()) -> list[State]:
+def distinct(states: Iterable[ArrayGraph], known: Iterable[ArrayGraph] = ()) -> list[ArrayGraph]:
     """The best allowed states, in order, among these and the ``known``, which are distinct.
 
     Tied ones are taken for one model, and the first stays.
@@ -121,13 +123,13 @@ class Beam:
     """Graphs with ``least`` to ``wanted`` migrations, and with one more to be pruned back."""
 
     def __init__(self, climber: Climber, least: int, wanted: int) -> None:
-        self.levels: defaultdict[int, list[State]] = defaultdict(list)
+        self.levels: defaultdict[int, list[ArrayGraph]] = defaultdict(list)
         self._climber, self._wanted = climber, wanted
         margin = int(climber.rules.settings.rearrange)
         self._least, self._most = max(least - margin, 0), wanted + margin
         self._expanded: defaultdict[int, list[float]] = defaultdict(list)  # losses, in order
 
-    def offer(self, state: State) -> None:
+    def offer(self, state: ArrayGraph) -> None:
         m = len(state.admixed())
         self.levels[m] = distinct([self._climber.climb(state)], self.levels[m])
 
@@ -181,9 +183,8 @@ def explore(task: tuple[Plan, int, int]) -> Levels:
     bootstrapped data, by turns from stepwise addition and from neighbour joining.
     """
     plan, number, seed = task
-    rng, rules = np.random.default_rng(seed), Rules(plan.settings, plan.populations)
-    climber = Climber(plan.moments, rules)
-    scout = Climber(plan.moments, rules, _perturbed(plan.moments, rng)) if number else climber
+    rng, climber = np.random.default_rng(seed), plan.climber()
+    scout = plan.climber(_perturbed(plan.moments, rng)) if number else climber
     join = partial(stepwise_addition, rng=rng) if number % 2 else neighbour_joining
     state = _first_state(plan, scout, join)
     least = len(state.admixed())
@@ -201,24 +202,24 @@ def explore(task: tuple[Plan, int, int]) -> Levels:
     return beam.found(least)
 
 
-def given_states(plan: Plan, climber: Climber) -> Iterator[State]:
+def given_states(plan: Plan, climber: Climber) -> Iterator[ArrayGraph]:
     """The plan's further graphs, fitted; but not those that cannot take the required migrations."""
     rules = climber.rules
     for graph in plan.also:
-        state = rules.pin_outgroup(State.of(graph, plan.populations))
+        state = rules.pin_outgroup(ArrayGraph.of(graph, plan.populations))
         if rules.has_groups(state):
             yield climber.refit(rules.with_required(state), strict=plan.settings.rearrange)
 
 
-def _first_state(plan: Plan, climber: Climber, join: Joiner) -> State:
+def _first_state(plan: Plan, climber: Climber, join: Joiner) -> ArrayGraph:
     """A binary graph with all that the user fixed, rooted, and fitted to the climber's data."""
     settings, populations, rules = plan.settings, plan.populations, climber.rules
     graph = resolved(skeleton(settings, populations), populations, climber.observed, join)
-    state = State.of(graph, populations)
+    state = ArrayGraph.of(graph, populations)
     if not settings.root and settings.start is None:
         tree = climber.refit(state)
         tree = tree if settings.required else climber.climb(tree)
-        rerooted = State.of(midpoint_rooted(tree.graph(populations)), populations)
+        rerooted = ArrayGraph.of(midpoint_rooted(tree.graph(populations)), populations)
         state = rerooted if rules.has_groups(rerooted) else state
     return climber.refit(rules.with_required(rules.pin_outgroup(state)))
 
@@ -237,13 +238,13 @@ def _perturbed(moments: Moments, rng: np.random.Generator) -> np.ndarray:
 
 
 def run_off(plan: Plan, levels: Levels, seed: int) -> Levels:
-    """Walk from the best graph by replacing two of its migrations at a time.
+    """Walk from the best graph by replacing a few of its migrations at a time.
 
     A beam takes up what the walk meets, and its runners-up have turns between the steps. That ends
-    when the best graph has stood for the plan's ``patience``.
+    after the plan's ``patience``, once the best graph has stood for a quarter of that.
     """
     rng, least, wanted = np.random.default_rng(seed), min(levels), max(levels)
-    climber = Climber(plan.moments, Rules(plan.settings, plan.populations))
+    climber = plan.climber()
     beam = Beam(climber, least, wanted)
     beam.levels.update({m: distinct(states) for m, states in levels.items()})
     best = current = levels[wanted][0]
@@ -261,15 +262,15 @@ def run_off(plan: Plan, levels: Levels, seed: int) -> Levels:
         beam_fits += climber.fits - before
         if beam.levels[wanted][0].loss < best.loss - TIE:
             best = current = beam.levels[wanted][0]
-            last = climber.fits + plan.patience
+            last = max(last, climber.fits + plan.patience / 4)
         if climber.fits >= last:
             break
     return beam.found(least)
 
 
-def _rebuilt(climber: Climber, state: State, rng: np.random.Generator) -> State:
+def _rebuilt(climber: Climber, state: ArrayGraph, rng: np.random.Generator) -> ArrayGraph:
     """Take out some migrations at random, and add as many, each one of the best few."""
     wanted = len(state.admixed())
-    for _ in range(_REPLACED):
+    for _ in range(min(_REPLACED, wanted // 2 + 1)):
         state = climber.pruned_at_random(state, rng)
     return climber.grown_greedily(state, wanted, _CHOICES, rng)

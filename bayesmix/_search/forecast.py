@@ -2,225 +2,185 @@
 
 At fixed weights a graph is a set of branches, each known by its ancestry. Moving a tail takes a
 few out and puts a few in. With all other parameters let go of their bounds and solved for, that
-leaves a small problem in the new branches and those of no length. So a forecast errs on the
-hopeful side, apart from the change in the weights' slopes, which it ignores.
+leaves a small problem in the new branches and those of no length: the Schur complement of the
+active ones. So a forecast errs on the hopeful side, apart from the change in the weights' slopes,
+which it ignores. The plain twin is SciPy's `lsq_linear` on the moved tree, in `test_moves`.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
-from bayesmix._fit.active_set import bounded_step, forward
-from bayesmix._fit.descent import Fitter, slope_products, weigh_slope
-from bayesmix._fit.recursions import dot
-from bayesmix._fit.workspace import Model, Quadratic, Target
-from bayesmix._search.edits import REMOVE, TAIL, edit_in_place
-from bayesmix._support.compiling import inner, kernel
-from bayesmix._values.arrays import fill_order
+from bayesmix._fit.active_set import Quadratic, bounded_step, forward
+from bayesmix._fit.primitives import Bundle, add, assign, dot, total
+from bayesmix._fit.workspace import Workspace, slope_products, weigh_slope
+from bayesmix._search.edits import REMOVE, TAIL, move_tail
+from bayesmix._support.compiling import inner, kernel, signed
+from bayesmix._values.arrays import ArrayGraph, fill_order
 
 # A move that changes more branches than this is better fitted.
 _MOST_CHANGED = 16
 
 
-class _Change(NamedTuple):
-    """A moved graph beside the fitted one. Branches with equal ancestry have equal marks."""
-
-    parents: np.ndarray
-    drift: np.ndarray
-    order: np.ndarray
-    waiting: np.ndarray
-    marks: np.ndarray
-    leaf_marks: np.ndarray
-    old_marks: np.ndarray  # by parameter, as is the next
-    lost: np.ndarray  # how far the parameter is sent back, or NaN if it stays
-    gained: np.ndarray  # (new branches, nodes): their shares in each node's ancestry
+@inner
+def can_forecast(parents: np.ndarray, kind: int, edge: int) -> bool:
+    """Whether an edit leaves the weights' slopes much as they are, or takes one weight out."""
+    return kind == REMOVE or (kind == TAIL and parents[edge // 2, 1] < 0)
 
 
-class _Reduced(NamedTuple):
-    """The small problem's variables: parameters at a bound, new branches, then lost parameters."""
+class Forecaster(Bundle):
+    """Forecasts for whichever graph was last fitted in a workspace."""
 
-    held: np.ndarray
-    solved: np.ndarray  # (variables, active): R'⁻¹ times the products with the active parameters
-    products: np.ndarray  # scratch, by parameter
-    residual: np.ndarray
-    held_gram: np.ndarray
-
-
-def can_forecast(parents: np.ndarray, kind: np.ndarray, edge: np.ndarray) -> np.ndarray:
-    """Which edits leave the weights' slopes much as they are, or take one weight out."""
-    return (kind == REMOVE) | ((kind == TAIL) & (parents[edge // 2, 1] < 0))
-
-
-class Forecaster:
-    """Forecasts for whichever graph a fitter has fitted last."""
-
-    def __init__(self, fitter: Fitter) -> None:
-        (size, n), count = fitter.model.ancestry.shape, len(fitter.model.nodes)
-        leaf_marks = np.sin(np.arange(n) ** 2.0)
-        self._fitter, self._small = fitter, Quadratic.empty(count + 2 * _MOST_CHANGED)
-        order, waiting = np.empty((2, size), np.int64)
-        self._change = _Change(
-            np.empty((size, 2), np.int64), np.empty(size), order, waiting,
-            np.empty(size), leaf_marks - leaf_marks.mean(), np.empty(fitter.model.drifts),
-            np.empty(count), np.empty((_MOST_CHANGED, size)),
-        )  # fmt: skip
+    def __init__(self, space: Workspace) -> None:
+        (size, n), count = space.ancestry.shape, len(space.nodes)
+        self.space, self.moved = space, ArrayGraph(space.graph.parents.copy(), *np.zeros((2, size)))
+        self.order, self.waiting = np.zeros((2, size), np.int64)
+        # A branch's mark is the product of its ancestry with the leaves' marks, which add up to 0.
+        # So two branches are one if their marks are equal, or opposite across the root.
+        self.leaf_marks = np.sin(np.arange(n) ** 2.0)
+        self.leaf_marks -= self.leaf_marks.mean()
+        self.marks, self.old_marks = np.zeros(size), np.zeros(space.drifts)
+        # By parameter: how far it is sent back, or NaN if it stays; and scratch.
+        self.lost, self.products = np.zeros((2, count))
+        self.gained = np.zeros((_MOST_CHANGED, size))  # the new branches' shares in each node
+        # The small problem's variables are the held parameters, the new branches, and then the
+        # lost parameters. ``solved`` has R'⁻¹ times the products of each with the active ones.
+        self.small = Quadratic.empty(count + 2 * _MOST_CHANGED)
+        self.solved, self.held_gram = np.zeros((2, count + 2 * _MOST_CHANGED, count))
 
     def __call__(self, moves: np.ndarray) -> np.ndarray:
         """The loss that each (kind, edge, onto) would add, or NaN where there is no forecast."""
-        fitter, change = self._fitter, self._change
-        model, target, problem = fitter.model, fitter.target, fitter.problem
-        change.old_marks[:] = abs(model.ancestry @ change.leaf_marks)[model.nodes[: model.drifts]]
-        held = (problem.x[: model.drifts] == 0).nonzero()[0]
-        solved = np.empty((len(held) + 2 * _MOST_CHANGED, fitter.active))
-        residual = target.observed - model.shared[: len(target.observed)]
-        held_gram = problem.gram[held[:, None], held]
-        reduced = _Reduced(held, solved, np.empty(len(model.nodes)), residual, held_gram)
-        costs = np.where(can_forecast(model.parents, moves[:, 0], moves[:, 1]), 0.0, np.nan)
-        _forecast(model, target, problem, moves.copy(), change, reduced, self._small, costs)
+        held, costs = (
+            (self.space.problem.x[: self.space.drifts] == 0).nonzero()[0],
+            np.empty(len(moves)),
+        )
+        _forecast(self, held, moves.copy(), costs)
         return costs
 
 
 @kernel
-def _forecast(
-    model: Model,
-    target: Target,
-    problem: Quadratic,
-    moves: np.ndarray,
-    change: _Change,
-    reduced: _Reduced,
-    small: Quadratic,
-    costs: np.ndarray,
-) -> None:
-    held, solved = reduced.held, reduced.solved
+def _forecast(ahead: Forecaster, held: np.ndarray, moves: np.ndarray, costs: np.ndarray) -> None:
+    """The held parameters' part of the small problem is the same for all moves."""
+    space, solved, lost = ahead.space, ahead.solved, ahead.lost
+    problem, nodes = space.problem, space.nodes
+    for p in range(space.drifts):
+        ahead.old_marks[p] = abs(dot(ahead.leaf_marks, space.ancestry[nodes[p]]))
     for k in range(len(held)):
-        forward(problem.factor, problem.free, solved.shape[1], problem.gram[held[k]], solved[k])
+        forward(problem, problem.gram[held[k]], solved[k])
         for j in range(k + 1):
-            reduced.held_gram[k, j] -= dot(solved, k, solved, j)
+            along = dot(solved[k], solved[j], 0, problem.active[0])
+            ahead.held_gram[k, j] = problem.gram[held[k], held[j]] - along
     for row in range(len(moves)):
-        if np.isnan(costs[row]):
+        edge, gained, costs[row] = moves[row, 1], signed(0), np.nan
+        if not can_forecast(space.graph.parents, moves[row, 0], edge):
             continue
-        kind, edge, onto = moves[row, 0], moves[row, 1], moves[row, 2]
-        costs[row], gained = np.nan, 0 * row
-        if kind == REMOVE:
-            for p in range(len(model.nodes)):
-                change.lost[p] = (
-                    problem.x[p] - 1 + edge % 2 if model.nodes[p] == edge // 2 else np.nan
-                )
-        elif _move(model, change, kind, edge, onto):
-            gained = _compare_branches(model, problem.x, change)
-        else:
-            continue
+        assign(lost, np.nan)
+        if moves[row, 0] == TAIL:
+            gained = _compare_branches(ahead, edge, moves[row, 2])
+        for p in range(space.drifts, len(nodes) if moves[row, 0] == REMOVE else 0):
+            if nodes[p] == edge // 2:  # The other edge is to give all the ancestry.
+                lost[p] = problem.x[p] - 1 + edge % 2
         if gained <= _MOST_CHANGED:
-            _take_up(model, target, problem, change, gained, reduced, small)
-            costs[row] = _solve(problem, change.lost, len(held) + gained, reduced, small)
+            _take_up(ahead, held, gained)
+            costs[row] = _solve(ahead, len(held) + gained)
 
 
 @inner
-def _move(model: Model, change: _Change, kind: int, edge: int, onto: int) -> bool:
-    """Make the moved graph and its marks. False if it has a cycle."""
-    parents, marks, weight, n = change.parents, change.marks, model.weight, len(change.leaf_marks)
-    for v in range(len(parents)):
-        parents[v, 0], parents[v, 1] = model.parents[v, 0], model.parents[v, 1]
-        marks[v], change.drift[v] = change.leaf_marks[v] if v < n else 0.0, 0.0
-    edit_in_place(parents, change.drift, weight, kind, edge, onto, (n, n))
-    if fill_order(parents, change.waiting, change.order):
-        return False
-    for at in range(len(parents) - 1, 0, -1):
-        v = change.order[at]
+def _compare_branches(ahead: Forecaster, edge: int, onto: int) -> int:
+    """Move a tail, and note the lost branches and the new ones.
+
+    Returns how many are new, or too many if the moved graph has a cycle.
+    """
+    space, parents, order, marks = ahead.space, ahead.moved.parents, ahead.order, ahead.marks
+    old, weight, size = ahead.old_marks, space.graph.weight, len(order)
+    for v in range(size):
+        parents[v, 0], parents[v, 1] = space.graph.parents[v, 0], space.graph.parents[v, 1]
+    move_tail(parents, ahead.moved.drift, edge, onto)
+    if fill_order(parents, ahead.waiting, order):
+        return _MOST_CHANGED + 1
+    assign(marks, 0.0)
+    assign(marks, ahead.leaf_marks, 0, len(ahead.leaf_marks))
+    for at in range(size - 1, 0, -1):
+        v = order[at]
         marks[parents[v, 0]] += (1 - weight[v]) * marks[v]
-        if parents[v, 1] >= 0:
-            marks[parents[v, 1]] += weight[v] * marks[v]
-    return True
-
-
-@inner
-def _compare_branches(model: Model, x: np.ndarray, change: _Change) -> int:
-    """Note the lost branches and the new ones, and count the latter."""
-    parents, old, lost, shares = change.parents, change.old_marks, change.lost, change.gained
+        marks[parents[v, 1]] += weight[v] * marks[v]  # which adds 0 if there is none
+    assign(ahead.lost, space.problem.x, 0, len(old))
     gained = p = 0
-    for q in range(len(lost)):
-        lost[q] = x[q] if q < model.drifts else np.nan
-    for v in model.order[1:]:  # In this order, a branch that stays is mostly the next parameter.
+    for at in range(1, size):
+        v = space.order[at]  # In this order, a branch that stays is mostly the next parameter.
         if parents[v, 1] >= 0:
             continue
         for _ in range(len(old)):
             p = p + 1 if p + 1 < len(old) else 0
-            if abs(old[p] - abs(change.marks[v])) < 1e-11:
-                lost[p] = np.nan
+            if abs(old[p] - abs(marks[v])) < 1e-11:
+                ahead.lost[p] = np.nan
                 break
         else:
             if gained == _MOST_CHANGED:
                 return gained + 1
-            for u in change.order:
-                main, second, w = parents[u, 0], parents[u, 1], model.weight[u]
-                share = (1 - w) * shares[gained, main] if main >= 0 else 0.0
-                share += w * shares[gained, second] if second >= 0 else 0.0
-                shares[gained, u] = 1.0 if u == v else share
+            shares = ahead.gained[gained]
+            assign(shares, 0.0)
+            for below in range(1, size):
+                u = order[below]
+                share = (1 - weight[u]) * shares[parents[u, 0]] + weight[u] * shares[parents[u, 1]]
+                shares[u] = 1.0 if u == v else share
             gained += 1
     return gained
 
 
 @inner
-def _take_up(
-    model: Model,
-    target: Target,
-    problem: Quadratic,
-    change: _Change,
-    gained: int,
-    reduced: _Reduced,
-    small: Quadratic,
-) -> None:
+def _take_up(ahead: Forecaster, held: np.ndarray, gained: int) -> None:
     """The small problem's pull and lower triangle, for the held and the new branches."""
-    held, solved, products, residual, held_gram = reduced
-    n, first, shares = len(residual), len(held), change.gained
+    space, small, solved, products = ahead.space, ahead.small, ahead.solved, ahead.products
+    problem, first, n = space.problem, len(held), len(ahead.leaf_marks)
     for k in range(first):
         small.pull[k] = problem.pull[held[k]]
-        small.upper[k] = np.inf if np.isnan(change.lost[held[k]]) else 0.0
-        for j in range(k + 1):
-            small.gram[k, j] = held_gram[k, j]
+        small.upper[k] = np.inf if np.isnan(ahead.lost[held[k]]) else 0.0
+        assign(small.gram[k], ahead.held_gram[k], 0, k + 1)
     for k in range(first, first + gained):
-        b = shares[k - first, :n]
-        length = weigh_slope(model, target, b, b)
-        slope_products(model, products)
-        forward(problem.factor, problem.free, solved.shape[1], products, solved[k])
-        small.pull[k], small.upper[k] = 0.0, np.inf
-        for i in range(n):
-            small.pull[k] += dot(model.rows, i, residual, i)
+        b, row = ahead.gained[k - first], small.gram[k]
+        row[k] = weigh_slope(space, b, b) * (1 + 1e-9)
+        small.pull[k], small.upper[k] = dot(space.residual, space.rows), np.inf
+        slope_products(space, products)
+        forward(problem, products, solved[k])
+        for j in range(first):
+            row[j] = products[held[j]]
+        for j in range(first, k):  # c'Mc, for the centred ancestry c of another new branch
+            other, c = ahead.gained[j - first], space.a
+            mean = total(other, 0, n) / n
+            for i in range(n):
+                c[i] = other[i] - mean
+            row[j] = 0.0
+            for i in range(n):
+                row[j] += c[i] * dot(c, space.rows[i])
         for j in range(k + 1):
-            product = products[held[j]] if j < first else length * (1 + 1e-9) if j == k else 0.0
-            for i in range(n if first <= j < k else 0):
-                product += 2 * shares[j - first, i] * dot(model.rows, i, shares, j - first)
-            small.gram[k, j] = product - dot(solved, k, solved, j)
+            row[j] -= dot(solved[k], solved[j], 0, problem.active[0])
 
 
 @inner
-def _solve(
-    problem: Quadratic, lost: np.ndarray, count: int, reduced: _Reduced, small: Quadratic
-) -> float:
+def _solve(ahead: Forecaster, count: int) -> float:
     """Send the lost parameters back, each by a Lagrange multiplier, and step in the others."""
-    solved, unit, gram, pull = reduced.solved, reduced.products, small.gram, small.pull
-    end, active = count, solved.shape[1]
-    for p in problem.free[:active]:
-        if not np.isnan(lost[p]):
-            if end == len(solved):
+    problem, small, solved, unit = ahead.space.problem, ahead.small, ahead.solved, ahead.products
+    gram, pull, end = small.gram, small.pull, count
+    for at in range(problem.active[0]):
+        p = problem.free[at]
+        if not np.isnan(ahead.lost[p]):
+            if end == min(len(solved), count + 2 * _MOST_CHANGED):
                 return np.nan
-            for q in range(len(unit)):
-                unit[q] = q == p
-            forward(problem.factor, problem.free, active, unit, solved[end])
+            assign(unit, 0.0)
+            unit[p] = 1.0
+            forward(problem, unit, solved[end])
             for j in range(end + 1):
-                gram[end, j] = -dot(solved, end, solved, j)
-            pull[end] = -lost[p]
+                gram[end, j] = -dot(solved[end], solved[j], 0, problem.active[0])
+            pull[end] = -ahead.lost[p]
             end += 1
     cost = 0.0
-    for k in range(end - 1, count - 1, -1):
+    for k in range(end - 1, count - 1, -1):  # Gaussian elimination of the multipliers
         cost -= pull[k] * pull[k] / gram[k, k] / 2
         for i in range(k):
             ratio = gram[k, i] / gram[k, k]
             pull[i] -= ratio * pull[k]
-            for j in range(i + 1):
-                gram[i, j] -= ratio * gram[k, j]
+            add(gram[i], -ratio, gram[k], 0, i + 1)
     for k in range(count):
         small.x[k], gram[k, k] = 0.0, max(gram[k, k], 1e-3)
         for j in range(k):
             gram[j, k] = gram[k, j]
-    return cost - bounded_step(small, 0 * count, count, 0 * count)[1]
+    return cost - bounded_step(small, signed(0), count)

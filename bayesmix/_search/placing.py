@@ -8,10 +8,9 @@ from bayesmix._fit.fitted import NEGLIGIBLE_WEIGHT, FittedGraph, fit_graph
 from bayesmix._search.climber import TIE, Climber
 from bayesmix._search.edits import ADD, edited
 from bayesmix._search.explore import reordered
-from bayesmix._search.rules import Rules
 from bayesmix._search.settings import Settings
-from bayesmix._search.state import State
 from bayesmix._support.errors import InputError
+from bayesmix._values.arrays import ArrayGraph
 from bayesmix._values.dataset import Dataset
 from bayesmix._values.graph import Graph, structure
 from bayesmix._values.labels import group_label
@@ -50,12 +49,12 @@ class Placer:
         fixed = Settings(unadmixed=settings.protected, rearrange=False)
         order = np.array([self._data.populations.index(name) for name in self._populations])
         moments = reordered(self._data.moments, order)
-        self._climber = Climber(moments, Rules(fixed, self._populations))
-        self._base = State.of(graph, others)
+        self._climber = Climber(moments, fixed, self._populations)
+        self._base = ArrayGraph.of(graph, others)
         self._graph, self._names = self._base.graph(others), self._base.names(others)
         self._edges = self._distinct_edges()
         singles = (
-            (edge, self._climber.fit_below(self._attached(edge), np.inf)) for edge in self._edges
+            (edge, self._climber.fit_below(self._attached(edge), np.inf)[1]) for edge in self._edges
         )
         self._singles = {edge: state for edge, state in singles if state}
 
@@ -71,7 +70,7 @@ class Placer:
     def admixed(self, count: int) -> list[Placement]:
         """The best few mixtures of two branches."""
         ranked = sorted(self._singles, key=lambda edge: self._singles[edge].loss)
-        pairs: dict[tuple[int, ...], State] = {}
+        pairs: dict[tuple[int, ...], ArrayGraph] = {}
         done, waiting = set[int](), ranked[:_FIRST_PARTNERS]
         while waiting:
             for edge in waiting:
@@ -91,7 +90,7 @@ class Placer:
         spare = min(at_root, key=lambda edge: len(below[self._names[edge // 2]]))
         return [edge for edge in np.flatnonzero(parents >= 0).tolist() if edge != spare]
 
-    def _attached(self, edge: int) -> State:
+    def _attached(self, edge: int) -> ArrayGraph:
         """The new leaf comes before the inner nodes, and its parent after them."""
         leaf, fork = len(self._populations) - 1, len(self._base.drift) + 1
         parents = np.where(self._base.parents >= 0, self._base.parents + 1, -1)
@@ -100,21 +99,21 @@ class Placer:
         at = self._shifted(edge)
         parents[fork, 0], parents.flat[at] = parents.flat[at], fork
         drift[[fork, at // 2]] = drift[at // 2] / 2
-        return State(parents, drift, weight)
+        return ArrayGraph(parents, drift, weight)
 
     def _shifted(self, edge: int) -> int:
         return edge + 2 * (edge // 2 >= len(self._populations) - 1)
 
-    def _mixed(self, edge: int, other: int, cutoff: float) -> State | None:
+    def _mixed(self, edge: int, other: int, cutoff: float) -> ArrayGraph | None:
         """None where either share is nothing, or the mixture is no better than its parts."""
         single, tip = self._singles[edge], 2 * len(self._populations) - 2
         cutoff = min(cutoff, single.loss - TIE, self._singles[other].loss - TIE)
         mixed = edited(single, ADD, tip, self._shifted(other), 0.3)
-        state = self._climber.fit_below(mixed, cutoff)
+        state = self._climber.fit_below(mixed, cutoff)[1]
         in_use = state and NEGLIGIBLE_WEIGHT < state.weight[-1] < 1 - NEGLIGIBLE_WEIGHT
         return state if in_use else None
 
-    def _best(self, states: dict[tuple[int, ...], State], count: int) -> list[Placement]:
+    def _best(self, states: dict[tuple[int, ...], ArrayGraph], count: int) -> list[Placement]:
         placements: list[Placement] = []
         for edges in sorted(states, key=lambda edges: states[edges].loss):
             state = states[edges]

@@ -1,4 +1,4 @@
-"""Which graphs the settings allow."""
+"""Which graphs the settings allow, and the hashes by which graphs and clades are known."""
 
 from collections.abc import Iterable, Sequence
 
@@ -6,10 +6,11 @@ import numpy as np
 
 from bayesmix._fit.fitted import NEGLIGIBLE_WEIGHT
 from bayesmix._graph_files.treemix_tree import CannotHold, as_tree
-from bayesmix._search.edits import ADD, edited
+from bayesmix._search.edits import ADD, ROOT, edited, fill_clades
 from bayesmix._search.settings import Required, Settings
-from bayesmix._search.state import State, carrier, clade_hashes, fingerprint, scramble
+from bayesmix._support.compiling import kernel
 from bayesmix._support.errors import InputError, quoted
+from bayesmix._values.arrays import ArrayGraph, fill_order, fill_shapes, scramble
 
 
 class Rules:
@@ -26,17 +27,17 @@ class Rules:
         lone = len(settings.root) == 1 and settings.root[0] in settings.protected
         self.pinned = self._index[settings.root[0]] if lone else None
 
-    def fingerprint(self, state: State) -> int:
+    def fingerprint(self, state: ArrayGraph) -> int:
         """A hash of the shape, or 0 for a shape that is not allowed at any weights."""
         if self.pinned is not None and state.parents[self.pinned, 0] != self.n:
             return 0
         return fingerprint(state.parents, self.protected)
 
-    def allow(self, state: State, *, idle_edges: bool = False) -> bool:
+    def allow(self, state: ArrayGraph, *, idle_edges: bool = False) -> bool:
         """Whether a fitted state is allowed. Its weights decide which edges are the main ones."""
         carriers = []
         if self._required or (self._outgroup and self.pinned is None):
-            clades = clade_hashes(state.parents, state.weight, self.n)
+            clades = self._clades(state)
             sides = clades[(state.parents == self.n).any(1)]
             carriers = [self._carrier(state, clades, migration) for migration in self._required]
             if None in carriers or (self._outgroup and self._outgroup not in sides):
@@ -55,35 +56,31 @@ class Rules:
             return True
         return not self.settings.rearrange and self._fits_with_heavy_arrows(state)
 
-    def shielded(self, state: State) -> list[int]:
-        """The protected leaves and their ancestors, into which no migration may flow."""
-        nodes = np.flatnonzero(self.protected).tolist()
+    def closed(self, state: ArrayGraph) -> np.ndarray:
+        """For `Screen`: the edges down to protected leaves, and the pinned outgroup's."""
+        closed, nodes = (
+            np.zeros((2, state.parents.size), bool),
+            self.protected.nonzero()[0].tolist(),
+        )
         for node in nodes:
             if node != self.n:
+                closed[0, 2 * node], closed[1, 2 * node] = True, node == self.pinned
                 nodes.append(state.parents[node, 0])
-        return nodes
+        return closed
 
-    def has_groups(self, state: State) -> bool:
+    def has_groups(self, state: ArrayGraph) -> bool:
         """Whether both ends of each required migration are clades."""
-        clades = clade_hashes(state.parents, state.weight, self.n)
+        clades = self._clades(state)
         return all(end in clades for ends in self._required.values() for end in ends)
 
-    def pin_outgroup(self, state: State) -> State:
+    def pin_outgroup(self, state: ArrayGraph) -> ArrayGraph:
         """The same model, with the root slid down to just above a lone outgroup."""
-        if self.pinned is None or state.parents[self.pinned, 0] == self.n:
-            return state
-        path = [self.pinned]
-        while path[-1] != self.n:
-            path.append(state.parents[path[-1], 0])
-        parents = np.where(state.parents == self.n, path[-2], state.parents)
-        parents[path[2:-1], 0] = path[1:-2]
-        parents[path[:2], 0] = self.n
-        return state._replace(parents=parents)
+        return state if self.pinned is None else edited(state, ROOT, 2 * self.pinned)
 
-    def with_required(self, state: State) -> State:
+    def with_required(self, state: ArrayGraph) -> ArrayGraph:
         """The state with each required migration that it lacks."""
         for migration, (source, target) in self._required.items():
-            clades = clade_hashes(state.parents, state.weight, self.n)
+            clades = self._clades(state)
             if self._carrier(state, clades, migration) is not None:
                 continue
             nodes = [v for v in state.order()[1:] if state.parents[v, 1] < 0]
@@ -100,13 +97,13 @@ class Rules:
             state = edited(state, ADD, 2 * heads[-1], 2 * tails[0], weight)
         return state
 
-    def _carrier(self, state: State, clades: np.ndarray, migration: Required) -> int | None:
+    def _carrier(self, state: ArrayGraph, clades: np.ndarray, migration: Required) -> int | None:
         """The admixed node with an edge from this source, which may be its main edge."""
         ends = (*self._required[migration], self._outgroup)
         node = carrier(state.parents, state.weight, clades, self.n, ends)
         return node if node >= 0 else None
 
-    def _fits_treemix_files(self, state: State) -> bool:
+    def _fits_treemix_files(self, state: ArrayGraph) -> bool:
         """Each migration must leave a main branch, and not one just below an admixture."""
         parents = state.parents
         tails = [parents[node, state.minor(node)] for node in state.admixed()]
@@ -115,7 +112,7 @@ class Rules:
             for tail in tails
         )
 
-    def _fits_with_heavy_arrows(self, state: State) -> bool:
+    def _fits_with_heavy_arrows(self, state: ArrayGraph) -> bool:
         """The slower, exact test. A graph read from TreeMix may have a migration above 0.5."""
         try:
             as_tree(state.graph(self.populations), turning=True)
@@ -123,5 +120,58 @@ class Rules:
             return False
         return True
 
+    def _clades(self, state: ArrayGraph) -> np.ndarray:
+        order = state.order()
+        fill_clades(state.parents, order, state.weight, self.n, clades := np.empty_like(order))
+        return clades
+
     def _hash(self, names: Iterable[str]) -> int:
         return sum(scramble(self._index[name]) for name in names)
+
+
+def fingerprint(parents: np.ndarray, protected: np.ndarray) -> int:
+    """A hash of the graph's shape; 0 for a cycle, a doubled edge or a protected leaf admixed."""
+    return _fingerprint(parents, protected, np.empty((3, len(parents)), np.int64))
+
+
+@kernel
+def _fingerprint(parents: np.ndarray, protected: np.ndarray, scratch: np.ndarray) -> int:
+    """Hash each node by what lies below it, then by what lies above, and add all up.
+
+    The second pass tells apart graphs that differ in which of two like nodes a parent has.
+    `test_moves` holds it to networkx's test of isomorphism.
+    """
+    order, hashes, admixed = scratch[0], scratch[1], scratch[2]
+    if fill_order(parents, hashes, order):
+        return 0
+    fill_shapes(parents, order, len(protected), hashes)
+    admixed[order[0]], total = 0, 1
+    for at in range(1, len(order)):
+        v = order[at]
+        main, second = parents[v, 0], parents[v, 1]
+        admixed[v] = 1 if second >= 0 else admixed[main]
+        if main == second or (v < len(protected) and protected[v] and admixed[v]):
+            return 0
+        hashes[v] = scramble(hashes[v] + hashes[main] + (hashes[second] if second >= 0 else 0))
+        total += hashes[v]
+    return total
+
+
+@kernel
+def carrier(
+    parents: np.ndarray, weight: np.ndarray, clades: np.ndarray, n: int, ends: tuple[int, int, int]
+) -> int:
+    """The admixed node with an edge from a source, which may be its main edge; or -1.
+
+    ``ends`` are the hashes, as in `fill_clades`, of the source, the target and the outgroup.
+    """
+    source, target, outgroup = ends
+    # The root's two branches are one.
+    twin = clades[n] - source if source in (outgroup, clades[n] - outgroup) else source
+    for v in range(len(parents)):
+        if parents[v, 1] >= 0 and clades[v] == target:
+            minor = 1 if weight[v] <= 0.5 else 0
+            tail, main = clades[parents[v, minor]], clades[parents[v, 1 - minor]] - target
+            if tail in (source, twin) or main in (source, twin):
+                return v
+    return -1

@@ -7,231 +7,215 @@ on the residual gives w and the gain in ln L. A weight near 1 is a subtree that 
 
 The projected slope's squared length is the variance of its product with noise that has been
 projected likewise. A few dozen draws give it roughly for all pairs, and the best pairs are then
-scored exactly.
+scored exactly. The plain twin is a regression on each slope in turn, in `test_moves`.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
 from bayesmix._fit.active_set import backward, forward
-from bayesmix._fit.descent import Fitter, slope_products, weigh_slope
+from bayesmix._fit.primitives import Bundle, add, assign, dot, mix, product, summed
 from bayesmix._fit.recursions import gather, inherit, weigh
-from bayesmix._fit.workspace import Model, Quadratic, Target
-from bayesmix._support.compiling import inner, kernel
-from bayesmix._values.moments import centre, f2_matrix
+from bayesmix._fit.workspace import Workspace, precision_matrix, slope_products, weigh_slope
+from bayesmix._support.compiling import inner, kernel, signed
+from bayesmix._values.moments import Moments, centre
 
-_DRAWS = 31
-# The least and most weight of a new migration, and of a regraft.
+_PROBES = 32  # the residual, and then draws of noise
+# The least and most weight of each kind of new edge: a migration, and a regraft.
 _WEIGHTS = ((0.0, 1.0), (0.6, 100.0))
 # How many of each are scored exactly: in all, and for any one target.
-_SHORTLISTS, _PER_TARGET = (96, 48), 6
+_SHORTLISTS, _PER_TARGET = (48, 36), 6
+_LEAST_GAIN = 1e-6
+
+_gap_squared = summed(lambda x, y: (x - y) * (x - y))
+_gap_times = summed(lambda x, y, b: (x - y) * b)
 
 
-class Pair(NamedTuple):
-    """Edge (v, k) has the number 2 v + k."""
-
-    gain: float
-    target: int
-    source: int
-    weight: float
-
-
-class _Rough(NamedTuple):
-    """Arrays indexed by [migration or regraft, target, source]."""
-
-    gain: np.ndarray
-    offset: np.ndarray  # of the best point on the source edge, in drift from its top
+def noise_probes(moments: Moments) -> np.ndarray:
+    """Matrices M such that the sum of all (M * E).sum()**2 is about <E, E>. The first is spare."""
+    n = len(moments.covariance)
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], (_PROBES, n, n))
+    noise = np.triu(signs, 1) / np.sqrt(2)
+    noise += noise.transpose(0, 2, 1) + signs * np.eye(n)
+    noise *= np.sqrt(precision_matrix(moments) / (_PROBES - 1))
+    return 2 * (noise.sum(1)[:, None] * np.eye(n) - noise) if moments.on_f2 else centre(noise)
 
 
-class Screen:
-    def __init__(self, target: Target) -> None:
-        n = len(target.observed)
-        signs = np.random.default_rng(0).choice([-1.0, 1.0], (1 + _DRAWS, n, n))
-        noise = np.triu(signs, 1) / np.sqrt(2)
-        noise += noise.transpose(0, 2, 1) + signs * np.eye(n)
-        noise *= np.sqrt(target.precision / _DRAWS)
-        # The first probe will be the residual, and the others are the noise.
-        self._probes = np.array([_weighed(entries, target.on_f2) for entries in noise])
-        self._projected = np.empty((n, n, 1 + _DRAWS))
+class Screen(Bundle):
+    """Screens whichever graph was last fitted in a workspace."""
 
-    def __call__(self, fitter: Fitter, closed: np.ndarray) -> list[list[Pair]]:
-        """The best migrations, and the best regrafts, of the graph that was fitted last.
+    def __init__(self, space: Workspace, probes: np.ndarray) -> None:
+        (size, n), self.space, self.probes = space.ancestry.shape, space, probes
+        # By node: the product of each projected probe with the slope that a target would have, if
+        # d were the node's ancestry, or its covariance with the leaves.
+        self.along, self.at_node = np.zeros((2, size, _PROBES))
+        # How far d moves along an edge, in units of its ancestry.
+        self.reach = np.zeros(2 * size)
+        # By kind, the best few sources of each target: the rough gain, the source, and the best
+        # point on it, in drift from its top.
+        self.gains, self.offsets = np.zeros((2, 2, 2 * size * _PER_TARGET))
+        self.sources = np.zeros(self.gains.shape, np.int64)
+        self.pairs = np.zeros((2, max(_SHORTLISTS), 4))
+        # Scratch.
+        self.own, self.fitted = np.zeros((2, size, n))
+        self.products, self.d, self.ones = np.zeros(len(space.nodes)), np.zeros(n), np.ones(size)
+        self.under = np.zeros(size, bool)
 
-        ``closed`` is True at [migration or regraft, target, source] for those not wanted.
+    def __call__(self, closed: np.ndarray, kinds: int) -> list[np.ndarray]:
+        """The best migrations and then, if there are two ``kinds``, the best regrafts.
+
+        Each is a row of the gain, the target edge, the source edge and the weight, best first.
+        ``closed`` is True at [0, edge] where no migration may flow into it, and at [1, edge] where
+        no new edge may touch it.
         """
-        model, (observed, precision, on_f2) = fitter.model, fitter.target
-        (size, n), probes = model.ancestry.shape, len(self._probes)
-        residual = (f2_matrix if on_f2 else centre)(observed - model.shared[:n])
-        self._probes[0] = _weighed(precision * residual, on_f2)
-        # Drifts at zero are held there, so that a wish for negative drift counts as evidence.
-        scratch = np.empty((2, size, n)), np.empty(len(model.nodes)), np.ones(size)
-        _project(
-            model, fitter.target, fitter.problem, fitter.active, self._probes, self._projected,
-            *scratch,
-        )  # fmt: skip
-        # How far d moves along an edge, in units of its ancestry. An edge into an admixed node
-        # can take over the drift below that node.
-        reach, main = model.drift.copy(), model.parents[:, 0]
-        below = (main >= 0) & (model.parents[main, 1] >= 0)
-        reach[main[below]] = model.drift[below]
-        rough, sums = _Rough(*np.zeros((2, 2, 2 * size, 2 * size))), np.empty((2, size, probes))
-        _score(model, self._projected, reach, sums, np.empty(size, bool), rough)
-        rough.gain[closed] = 0
-        return [self._exactly(fitter, rough, kind) for kind in range(2)]
-
-    def _exactly(self, fitter: Fitter, rough: _Rough, kind: int) -> list[Pair]:
-        model = fitter.model
-        targets, sources = _shortlist(rough.gain[kind], _SHORTLISTS[kind])
-        tails, weight = model.parents.ravel(), model.weight[targets // 2]
-        d = model.shared[tails[sources]] - model.shared[tails[targets]]
-        d += rough.offset[kind, targets, sources, None] * model.ancestry[sources // 2]
-        share = np.maximum(np.where(targets % 2, weight, 1 - weight), 1e-3)
-        b, norm = share[:, None] * model.ancestry[targets // 2], np.empty(len(d))
-        products = np.empty(len(model.nodes))
-        _lengths(model, fitter.target, fitter.problem, fitter.active, b, d, products, norm)
-        pull = 2 * (b @ self._projected[:, :, 0].copy() * d).sum(1)
-        w = np.clip(pull / norm, *_WEIGHTS[kind])
-        columns = w * (pull - w * norm / 2), targets, sources, w
-        pairs = map(Pair, *(column.tolist() for column in columns))
-        return sorted((pair for pair in pairs if pair.gain > 1e-6), reverse=True)
-
-
-def _weighed(entries: np.ndarray, on_f2: bool) -> np.ndarray:
-    """M such that sum(M * E) is the product of these entries with E centred, or with its f2."""
-    return 2 * (np.diag(entries.sum(0)) - entries) if on_f2 else centre(entries)
-
-
-def _shortlist(gain: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """The targets and sources with the highest gains."""
-    targets = np.argsort(-gain.max(1), kind="stable")[:count]
-    sources = np.argpartition(-gain[targets], _PER_TARGET - 1, axis=1)[:, :_PER_TARGET]
-    best = gain[targets[:, None], sources].ravel()
-    ranked = np.argsort(-best, kind="stable")[:count]
-    ranked = ranked[best[ranked] > 1e-6]
-    return targets[ranked // _PER_TARGET], sources.ravel()[ranked]
+        self.gains[:], self.pairs[:] = 0, 0
+        _screen(self, np.empty((*self.probes.shape[1:], _PROBES)), closed, kinds)
+        useful = (rows[rows[:, 0] > _LEAST_GAIN] for rows in self.pairs[:kinds])
+        return [rows[np.argsort(-rows[:, 0])] for rows in useful]
 
 
 @kernel
-def _lengths(
-    model: Model,
-    target: Target,
-    problem: Quadratic,
-    active: int,
-    b: np.ndarray,
-    d: np.ndarray,
-    products: np.ndarray,
-    norm: np.ndarray,
-) -> None:
-    """The squared length of each b d' + d b', once projected off the active slopes."""
-    for k in range(len(norm)):
-        whole = weigh_slope(model, target, b[k], d[k])
-        slope_products(model, products)
-        along = forward(problem.factor, problem.free, active, products, problem.step)
-        norm[k] = max(whole - along, 0.0) + 1e-7 * whole + 1e-12
-
-
-@kernel
-def _project(
-    model: Model,
-    target: Target,
-    problem: Quadratic,
-    active: int,
-    probes: np.ndarray,
-    projected: np.ndarray,
-    sums: np.ndarray,
-    products: np.ndarray,
-    ones: np.ndarray,
-) -> None:
-    """projected[:, :, k] = probe k less its regression on the active slopes."""
-    rows, own, fitted, n = model.rows, sums[0], sums[1], len(model.margin)
-    for k in range(len(probes)):
-        for i in range(n):
-            for j in range(n):
-                rows[i, j] = probes[k, i, j]
-        slope_products(model, products)
-        forward(problem.factor, problem.free, active, products, problem.step)
-        backward(problem.factor, active, problem.step)
-        for v in range(len(own)):
-            for i in range(n):
-                own[v, i] = 0.0
-        for at in range(active):
-            p, amount = problem.free[at], problem.step[at]
-            v = model.nodes[p]
-            for i in range(n):
-                own[v, i] = amount * model.contrast[p, i]
-        inherit(model.parents, model.order, model.weight, ones, own, fitted)
-        for i in range(n):
-            for j in range(n):
-                rows[i, j] = fitted[i, j] + fitted[j, i]
-        weigh(rows, target.precision, target.on_f2, model.margin)
-        for i in range(n):
-            for j in range(n):
-                projected[i, j, k] = probes[k, i, j] - rows[i, j]
-
-
-@kernel
-def _score(
-    model: Model,
-    projected: np.ndarray,
-    reach: np.ndarray,
-    sums: np.ndarray,
-    under: np.ndarray,
-    rough: _Rough,
-) -> None:
-    """Every product is linear in d, so the graph's recursions carry it from leaves to sources."""
-    parents, order, drift, weight = model[:4]
-    along, at_node, n, probes = sums[0], sums[1], len(projected), sums.shape[2]
-    for t in order[1:]:
-        for j in range(n):
-            for k in range(probes):
-                along[j, k] = 0.0
-        for i in range(n):
-            share = 2 * model.ancestry[t, i]
-            for j in range(n if share else 0):
-                for k in range(probes):
-                    along[j, k] += share * projected[i, j, k]
-        gather(parents, order, weight, along, n)
-        inherit(parents, order, weight, drift, along, at_node)
-        for v in order:
-            main, second = parents[v, 0], parents[v, 1]
-            under[v] = v == t or (main >= 0 and under[main]) or (second >= 0 and under[second])
-        for target in range(2 * t, 2 * t + 1 + (parents[t, 1] >= 0)):
-            for source in range(2 * len(order)):
-                over = parents[source // 2, source % 2]
-                if over >= 0 and not under[over] and source != target:
-                    _score_pair(parents, weight, reach, sums, target, source, rough)
+def _screen(screen: Screen, projected: np.ndarray, closed: np.ndarray, kinds: int) -> None:
+    space, graph = screen.space, screen.space.graph
+    parents, reach = graph.parents, screen.reach
+    for k in range(_PROBES):
+        _project(screen, k, projected)
+    for at in range(1, len(parents)):
+        v = space.order[at]
+        reach[2 * v], above = graph.drift[v], parents[v, 0]
+        # An edge into an admixed node can take over the drift below that node.
+        for edge in range(2 * above, 2 * above + 2 * (parents[above, 1] >= 0)):
+            reach[edge] = graph.drift[v] / max(_share(graph.weight, edge), 0.1)
+    for at in range(1, len(parents)):
+        _score_sources(screen, space.order[at], projected, closed, kinds)
+    for kind in range(kinds):
+        gains = screen.gains[kind]
+        for row in range(_SHORTLISTS[kind]):
+            best, most = signed(-1), _LEAST_GAIN
+            for at in range(len(gains)):
+                if gains[at] > most:
+                    best, most = at, gains[at]
+            if best >= 0:
+                gains[best] = 0.0
+                _score_exactly(screen, kind, best, screen.pairs[kind, row])
 
 
 @inner
-def _score_pair(
-    parents: np.ndarray,
-    weight: np.ndarray,
-    reach: np.ndarray,
-    sums: np.ndarray,
-    target: int,
-    source: int,
-    rough: _Rough,
+def _project(screen: Screen, k: int, projected: np.ndarray) -> None:
+    """projected[:, :, k] = probe k less its regression on the active slopes.
+
+    Drifts at zero are held there, so that a wish for negative drift counts as evidence.
+    """
+    space, probe, own, fitted = screen.space, screen.probes[k], screen.own, screen.fitted
+    problem, graph, rows, n = space.problem, space.graph, space.rows, len(probe)
+    if k == 0:
+        assign(probe, space.residual)
+        weigh(probe, space.precision, space.on_f2 > 0, space.margin)
+    assign(rows, probe, 0, n * n)
+    slope_products(space, screen.products)
+    forward(problem, screen.products, problem.step)
+    backward(problem, problem.step)
+    assign(own, 0.0)
+    for at in range(problem.active[0]):
+        v = space.nodes[problem.free[at]]
+        product(own[v], problem.step[at] / 2, space.contrast[v])
+    inherit(graph.parents, space.order, graph.weight, screen.ones, own, fitted)
+    for i in range(n):
+        for j in range(n):
+            rows[i, j] = fitted[i, j] + fitted[j, i]
+    weigh(rows, space.precision, space.on_f2 > 0, space.margin)
+    for i in range(n):
+        for j in range(n):
+            projected[i, j, k] = probe[i, j] - rows[i, j]
+    if k == 0:
+        add(probe, -1.0, rows)
+
+
+@inner
+def _score_sources(
+    screen: Screen, t: int, projected: np.ndarray, closed: np.ndarray, kinds: int
 ) -> None:
-    """Take the best of four points on the source edge."""
-    along, at_node, t, s = sums[0], sums[1], target // 2, source // 2
-    top, over = parents[t, target % 2], parents[s, source % 2]
-    length = reach[s] / max(weight[s] if source % 2 else 1 - weight[s], 0.1)
-    at_top, rise = at_node[over, 0] - at_node[top, 0], along[s, 0]
+    """Score each source for the edges into node t, roughly.
+
+    Every product is linear in d, so the graph's recursions carry it from leaves to sources.
+    """
+    space, graph, along, under = screen.space, screen.space.graph, screen.along, screen.under
+    parents, order, n = graph.parents, space.order, len(projected)
+    assign(along, 0.0, 0, n * _PROBES)
+    for i in range(n):
+        if space.ancestry[t, i]:
+            add(along, 2 * space.ancestry[t, i], projected[i], 0, n * _PROBES)
+    gather(parents, order, graph.weight, along, n)
+    inherit(parents, order, graph.weight, graph.drift, along, screen.at_node)
+    for at in range(1, len(order)):
+        v = order[at]
+        under[v] = v == t or under[parents[v, 0]] or (parents[v, 1] >= 0 and under[parents[v, 1]])
+    for target in range(2 * t, 2 * t + 1 + (parents[t, 1] >= 0)):
+        top = parents[t, target % 2]
+        movable = kinds > 1 and top != n and parents[top, 1] < 0
+        for source in range(0 if closed[1, target] else 2 * len(order)):
+            over = parents[source // 2, source % 2]
+            if over >= 0 and not under[over] and source != target and not closed[1, source]:
+                moves = movable and top != over and top != source // 2
+                _score_pair(screen, target, source, int(closed[0, target]), 1 + moves)
+
+
+@inner
+def _score_pair(screen: Screen, target: int, source: int, first: int, kinds: int) -> None:
+    """Take the best of four points on the source edge, and keep it if among the target's best.
+
+    At the point f, the products are those at its top plus f times those along it. The first is the
+    pull, and the others' squares add up to the squared length.
+    """
+    graph, length, b = screen.space.graph, screen.reach[source], screen.along[source // 2]
+    here = screen.at_node[graph.parents[target // 2, target % 2]]
+    there = screen.at_node[graph.parents[source // 2, source % 2]]
+    at_top, rise = there[0] - here[0], b[0]
     if max(at_top, at_top + length * rise) <= 0:
         return
-    dd, db, bb = -at_top * at_top, -at_top * rise, -rise * rise
-    for k in range(along.shape[1]):
-        d, b = at_node[over, k] - at_node[top, k], along[s, k]
-        dd, db, bb = dd + d * d, db + d * b, bb + b * b
-    share = max(weight[t] if target % 2 else 1 - weight[t], 1e-3)
-    for place in range(4):
-        f = length * (0.05 + 0.3 * place)
-        pull = share * (at_top + f * rise)
-        if pull > 0:
+    dd = _gap_squared(there, here) - at_top * at_top
+    db, bb = _gap_times(there, here, b) - at_top * rise, dot(b, b) - rise * rise
+    share = max(_share(graph.weight, target), 1e-3)
+    for kind in range(first, kinds):
+        gains, best, offset, worst = screen.gains[kind], 0.0, 0.0, target * _PER_TARGET
+        for place in range(4):
+            f = length * (0.05 + 0.3 * place)
             norm = share * share * (max(dd + f * (2 * db + f * bb), 0.0) + 1e-12)
-            for kind in range(2):
-                w = min(max(pull / norm, _WEIGHTS[kind][0]), _WEIGHTS[kind][1])
-                if w * (pull - w * norm / 2) > rough.gain[kind, target, source]:
-                    rough.gain[kind, target, source] = w * (pull - w * norm / 2)
-                    rough.offset[kind, target, source] = f
+            gain, _ = _regression(share * (at_top + f * rise), norm, kind)
+            if gain > best:
+                best, offset = gain, f
+        for at in range(worst + 1, worst + _PER_TARGET):
+            worst = at if gains[at] < gains[worst] else worst
+        if best > gains[worst]:
+            gains[worst], screen.offsets[kind, worst] = best, offset
+            screen.sources[kind, worst] = source
+
+
+@inner
+def _score_exactly(screen: Screen, kind: int, at: int, pair: np.ndarray) -> None:
+    """Fill in a row, by regression on the slope less its part along the active ones."""
+    space, graph, d = screen.space, screen.space.graph, screen.d
+    target, source = at // _PER_TARGET, screen.sources[kind, at]
+    top, over = graph.parents[target // 2, target % 2], graph.parents[source // 2, source % 2]
+    mix(d, 1.0, space.shared[over], -1.0, space.shared[top])
+    add(d, screen.offsets[kind, at], space.ancestry[source // 2])
+    product(d, 2 * max(_share(graph.weight, target), 1e-3), d)
+    whole = weigh_slope(space, space.ancestry[target // 2], d)
+    pull = 0.0
+    for i in range(len(d)):  # with the projected residual
+        pull += space.ancestry[target // 2, i] * dot(d, screen.probes[0, i])
+    slope_products(space, screen.products)
+    along = forward(space.problem, screen.products, space.problem.step)
+    pair[0], pair[3] = _regression(pull, max(whole - along, 0.0) + 1e-7 * whole + 1e-12, kind)
+    pair[1], pair[2] = target, source
+
+
+@inner
+def _regression(pull: float, norm: float, kind: int) -> tuple[float, float]:
+    """The gain w pull - w² norm / 2 at the best weight that the kind allows, and that weight."""
+    w = min(max(pull / norm, _WEIGHTS[kind][0]), _WEIGHTS[kind][1])
+    return w * (pull - w * norm / 2), w
+
+
+@inner
+def _share(weight: np.ndarray, edge: int) -> float:
+    return weight[edge // 2] if edge % 2 else 1 - weight[edge // 2]

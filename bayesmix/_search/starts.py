@@ -33,12 +33,12 @@ def skeleton(settings: Settings, populations: Sequence[str]) -> Graph:
 
 
 def resolved(
-    graph: Graph, populations: Sequence[str], covariance: np.ndarray, join: Joiner
+    graph: Graph, populations: Sequence[str], covariance: np.ndarray, join: Joiner | None = None
 ) -> Graph:
-    """The graph with each polytomy made binary."""
+    """The graph with each polytomy made binary, by neighbour joining unless told otherwise."""
     design = Design.of(graph, populations)
     graph, fresh = design.graph, fresh_names(design.names)
-    shares = design.shares(design.weight)[:, : len(populations)]
+    shares = design.arrays.shares()[:, : len(populations)]
     new_parent: dict[Edge, str] = {}
     added = []
     for node, edges in structure(graph).out.items():
@@ -51,7 +51,7 @@ def resolved(
             vectors.insert(0, 1 - shares[design.index[node]])
         means = np.array(vectors) + 1e-12
         means /= means.sum(1, keepdims=True)
-        pairs = join(f2_matrix(means @ covariance @ means.T))
+        pairs = (join or neighbour_joining)(f2_matrix(means @ covariance @ means.T))
         for pair in pairs if node == graph.root else pairs[:-1]:
             added.append(Edge(node, next(fresh), 0.0))
             items.append(added[-1])

@@ -3,10 +3,10 @@ import pytest
 from hypothesis import given
 
 from bayesmix import Graph, InputError
-from bayesmix._fit.descent import Fitter
+from bayesmix._fit.descent import descend
 from bayesmix._fit.design import Design
-from bayesmix._fit.workspace import Target
-from bayesmix._search.state import State
+from bayesmix._fit.workspace import Workspace
+from bayesmix._values.arrays import ArrayGraph
 from tests.support.graphs import graphs, matrix_data, path_covariance
 
 
@@ -39,13 +39,13 @@ def test_slopes_equal_finite_differences(graph):
 @given(graphs)
 def test_the_structured_gram_matrix_equals_the_product_of_slopes(graph):
     design, moments = Design.of(graph, graph.populations), matrix_data(graph).moments
-    state = State.of(graph, graph.populations)
-    fitter = Fitter(Target.of(moments), state.parents)
-    fitter.fit(*state[:3], tolerance=np.inf)
-    count = fitter.model.drifts
-    gram = fitter.problem.gram[:count, :count]
+    state = ArrayGraph.of(graph, graph.populations)
+    space = Workspace(moments, moments.covariance, state.parents)
+    descend(space, *state[:3], np.inf, np.inf)
+    count = space.drifts
+    gram = space.problem.gram[:count, :count]
 
-    a = design.ancestry(design.weight)[fitter.model.nodes[:count]]
+    a = design.ancestry(design.weight)[space.nodes[:count]]
     slopes = moments.standardise(a[:, :, None] * a[:, None, :])
     np.testing.assert_allclose(gram, slopes @ slopes.T, atol=1e-12 * gram.max())
 

@@ -7,16 +7,16 @@ from hypothesis import given, settings
 from hypothesis.strategies import booleans
 from scipy.optimize import lsq_linear
 
-from bayesmix._fit.descent import Fitter
+from bayesmix._fit.descent import descend
 from bayesmix._fit.design import Design
-from bayesmix._fit.workspace import Target
-from bayesmix._search.edits import TAIL, edited, local_moves, regrafts, removals
+from bayesmix._fit.workspace import Workspace
+from bayesmix._search.edits import TAIL, edited, local_moves, removals
 from bayesmix._search.forecast import Forecaster
 from bayesmix._search.rules import Rules
-from bayesmix._search.screen import Screen
+from bayesmix._search.screen import Screen, noise_probes
 from bayesmix._search.settings import Settings
 from bayesmix._search.starts import neighbour_joining, resolved, skeleton, stepwise_addition
-from bayesmix._search.state import State
+from bayesmix._values.arrays import ArrayGraph
 from bayesmix._values.moments import Moments, centre
 from tests.support.graphs import graphs, matrix_data, path_covariance, random_graph
 
@@ -28,7 +28,7 @@ def labelled(state, n):
 
 
 def neighbours(graph):
-    state, rules = State.of(graph, graph.populations), Rules(Settings(), graph.populations)
+    state, rules = ArrayGraph.of(graph, graph.populations), Rules(Settings(), graph.populations)
     edits = [*local_moves(state, rules.n)[:, 1:].tolist(), *removals(state, rules.n)]
     return rules, [new for edit in edits if rules.fingerprint(new := edited(state, *edit))]
 
@@ -57,9 +57,9 @@ def test_fingerprints_agree_exactly_when_graphs_are_isomorphic(seed):
 
 
 def fitted(graph, moments):
-    state = State.of(graph, graph.populations)
-    fitter = Fitter(Target.of(moments), state.parents)
-    return fitter, state._replace(loss=fitter.fit(*state[:3], 1e-9)[0])
+    state = ArrayGraph.of(graph, graph.populations)
+    space = Workspace(moments, moments.covariance, state.parents)
+    return space, state._replace(loss=descend(space, *state[:3], 1e-9, np.inf)[0])
 
 
 def noisy_moments(graph, on_f2):
@@ -71,10 +71,10 @@ def noisy_moments(graph, on_f2):
 @given(graphs, booleans())
 def test_the_screen_equals_a_regression_on_each_projected_slope(graph, on_f2):
     populations, moments = graph.populations, noisy_moments(graph, on_f2)
-    fitter, state = fitted(graph, moments)
-    closed = np.ones((2, state.parents.size, state.parents.size), bool)
-    closed[0, : 2 * len(populations), : 2 * len(populations)] = False
-    pairs, _ = Screen(fitter.target)(fitter, closed)
+    space, state = fitted(graph, moments)
+    closed = np.ones((2, state.parents.size), bool)
+    closed[:, : 2 * len(populations)] = False
+    (pairs,) = Screen(space, noise_probes(moments))(closed, 1)
 
     design = Design.of(graph, populations)
     drift, weight = design.parameters(state)
@@ -96,7 +96,7 @@ def test_the_screen_equals_a_regression_on_each_projected_slope(graph, on_f2):
     for gain, target, source, _ in pairs:
         assert np.isclose(gain, gains[target, source], rtol=0.05, atol=0.05).any()
     best = max(map(max, gains.values()))
-    assert max((pair.gain for pair in pairs), default=0) >= 0.8 * best - 0.05
+    assert pairs[:, 0].max(initial=0) >= 0.8 * best - 0.05
 
 
 @pytest.mark.parametrize("on_f2", [False, True])
@@ -105,7 +105,7 @@ def test_a_forecast_for_a_tree_is_the_least_squares_fit_of_the_moved_tree(seed, 
     """Only the new branches and those of no length are bounded."""
     tree = random_graph(seed, 9, 0)
     populations, moments = tree.populations, noisy_moments(random_graph(seed, 9, 3), on_f2)
-    fitter, state = fitted(tree, moments)
+    space, state = fitted(tree, moments)
 
     def branches(state):
         design = Design.of(state.graph(populations), populations)
@@ -113,13 +113,15 @@ def test_a_forecast_for_a_tree_is_the_least_squares_fit_of_the_moved_tree(seed, 
         return slopes, design.drift
 
     old, drift = branches(state)
-    far = np.argwhere(regrafts(state, len(populations)))[::7]
+    tails = state.parents.ravel()[:, None]
+    apart = (tails != np.arange(len(tails)) // 2) & (tails != tails.T)
+    far = np.argwhere(apart & (tails != len(populations)))[::7]
     moves = [*local_moves(state, len(populations))[:, 1:], *([TAIL, *pair] for pair in far)]
     rules = Rules(Settings(), populations)
     moves = [m for m in moves if (state.parents.flat[m[1:]] >= 0).all()]
     moves = [m for m in moves if rules.fingerprint(edited(state, *m))]
     assert len(moves) > 20
-    for move, cost in zip(moves, Forecaster(fitter)(np.array(moves)), strict=True):
+    for move, cost in zip(moves, Forecaster(space)(np.array(moves)), strict=True):
         slopes, _ = branches(edited(state, *move))
         kept = [np.isclose(old[drift > 0], slope).all(1).any() for slope in slopes]
         bounds = np.where(kept, -np.inf, 0), np.inf
