@@ -10,6 +10,7 @@ from pathlib import Path
 from bayesmix._cli.failures import exit_status
 from bayesmix._cli.stand_ins import STAND_INS
 from bayesmix._support.files import guarding_inputs
+from bayesmix._support.process import ONE_THREAD, claim_process
 
 
 def main() -> None:
@@ -35,9 +36,8 @@ def dispatch(arguments: Sequence[str]) -> int:
 
 
 def _exit_after(arguments: Sequence[str]) -> None:
-    # The matrices are small, so more threads only cost time. This must precede numpy's import.
-    for library in ("OMP", "OPENBLAS", "MKL"):
-        os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+    claim_process()
+    os.environ.update(ONE_THREAD | dict(os.environ))
     # The commands print their results' own warnings. Libraries' are meant for programmers.
     if not sys.warnoptions:
         warnings.simplefilter("ignore")

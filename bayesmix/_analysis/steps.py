@@ -19,7 +19,7 @@ from bayesmix._compare.scores import FEWEST_BLOCKS, block_count
 from bayesmix._compare.store import resumed_seed
 from bayesmix._fit.fitted import FittedGraph, fit_graph
 from bayesmix._individuals.advice import SAMPLES
-from bayesmix._posterior.cautions import likelihood_warnings
+from bayesmix._posterior.diagnostics import likelihood_warnings
 from bayesmix._search.api import NO_OUTGROUP, search_graphs
 from bayesmix._search.climber import TIE
 from bayesmix._search.equivalents import with_equivalents

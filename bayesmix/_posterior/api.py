@@ -3,14 +3,14 @@
 from typing import TYPE_CHECKING, Any
 
 from bayesmix._fit.fitted import Fit, FittedGraph
-from bayesmix._posterior.cautions import likelihood_warnings
+from bayesmix._posterior.diagnostics import likelihood_warnings
 from bayesmix._posterior.draws import values_of
-from bayesmix._posterior.imported import prior_intervals, require_fit
-from bayesmix._posterior.libraries import load_nutpie, load_pymc
 from bayesmix._posterior.likelihood import FitLikelihood
-from bayesmix._posterior.predictive import prior_groups
-from bayesmix._posterior.result import FitDraws, Posterior
+from bayesmix._posterior.result import FitDraws, Posterior, prior_intervals, require_fit
+from bayesmix._posterior.sampler import compiled_sampler, log_densities, until_converged
 from bayesmix._posterior.settings import USUAL_DRAWS, Priors, Sampling
+from bayesmix._posterior.summaries import prior_groups
+from bayesmix._posterior.versions import load_pymc, to_arviz
 from bayesmix._support.errors import InputError, warn
 from bayesmix._support.progress import showing_progress, stage
 from bayesmix._support.seeds import resolve_seed
@@ -141,9 +141,6 @@ def prior_predictive(
     """
     sampling = Sampling(weight_prior=weight_prior, drift_prior=drift_prior, draws=draws)
     priors, seed = _checked_priors(fit, sampling), resolve_seed(seed)
-
-    from bayesmix._posterior.versions import to_arviz
-
     return to_arviz(prior_groups(unwrap(fit), priors, int(draws), seed), {"seed": str(seed)})
 
 
@@ -154,32 +151,12 @@ def sample_posterior(
     cores, likelihood = worker_count(jobs), FitLikelihood.of(fit, sampling.likelihood)
     priors, notes = sampling.priors(fit)
     with stage("Sampling the posterior (the first time, this includes compiling)"):
-        from bayesmix._posterior import sampler
-
-        try:
-            draw = sampler.compiled_sampler(likelihood, priors)
-            groups, diagnostics = sampler.until_converged(draw, fit, sampling, seed, cores)
-        except (TypeError, AttributeError, KeyError, ImportError) as error:
-            # A later nutpie may lay out its models otherwise. Its public way is only slower.
-            notes += (_slow_way_warning(error),)
-            load_pymc()
-            from bayesmix._posterior.model import model_of, model_sampler
-
-            draw = model_sampler(fit, model_of(likelihood, priors, None))
-            groups, diagnostics = sampler.until_converged(draw, fit, sampling, seed, cores)
+        draw = compiled_sampler(likelihood, priors)
+        groups, diagnostics = until_converged(draw, fit, sampling, seed, cores)
         values = values_of(fit.design, groups["posterior"])
-        groups |= sampler.log_densities(likelihood, priors, values)
+        groups |= log_densities(likelihood, priors, values)
     settings = sampling.summary() | {"likelihood": likelihood.name, "draws": values.shape[1]}
     return FitDraws(fit, seed, groups, diagnostics, settings, priors, notes)
-
-
-def _slow_way_warning(error: Exception) -> str:
-    return (
-        f"The quick way to call the sampler failed with nutpie {load_nutpie().__version__} "
-        f"({type(error).__name__}: {error}), so each graph was compiled through PyMC. The "
-        "posterior is the same, but takes much longer. Upgrade bayesmix, or install a nutpie that "
-        "it was tested with: pip install 'nutpie<=0.16.11'."
-    )
 
 
 def _sample_model(
@@ -187,7 +164,6 @@ def _sample_model(
 ) -> FitDraws:
     load_pymc()
     from bayesmix._posterior.model import likelihood_name, model_densities, model_sampler
-    from bayesmix._posterior.sampler import until_converged
 
     cores = worker_count(jobs)
     with stage("Compiling the model"):

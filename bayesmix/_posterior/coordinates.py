@@ -1,28 +1,111 @@
-"""The posterior in coordinates where it is close to a standard normal, compiled for nutpie.
+"""Coordinates in which the posterior is close to a standard normal, at each of its peaks.
 
-Parameters are set one after another. Each is its conditional mean given the earlier ones, plus a
-coordinate times its conditional sd, bent by a softplus to stay within its bounds. So ridges and
-bounds are both taken out, where a mass matrix on top of a transform manages only one of them.
+They come from a Gaussian that resembles it. Parameters are set one after another. Each is its
+conditional mean given the earlier ones, plus a coordinate times its conditional sd, bent by a
+softplus to stay within its bounds. So ridges and bounds are both taken out, where a mass matrix on
+top of a transform manages only one of them. This affects only the sampler's speed, never the
+distribution that is sampled.
 """
 
-import math
 from collections.abc import Sequence
-from functools import cache
-from typing import Any
+from dataclasses import dataclass
 
-import numba
 import numpy as np
 
-from bayesmix._posterior.approximation import Gaussian
-from bayesmix._posterior.kernel import evaluate
+from bayesmix._fit.optimise import Optimiser
+from bayesmix._posterior.kernel import pack
 from bayesmix._posterior.likelihood import FitLikelihood
-from bayesmix._posterior.packing import integers, matrix, pack, vector
-from bayesmix._support.compiling import callback, inner, inner_with_arrays
-from bayesmix._values.priors import Prior, bounds, named_arguments
+from bayesmix._values.priors import Prior, bounds, distribution, named_arguments
 
-_SEQUENCE, _STEPS, _REGRESSION, _PRIORS, _OBSERVED, _LIKELIHOOD = np.arange(6)
-# Beyond this many sd from a bound, the softplus is a straight line to the last digit.
-_STRAIGHT = 37.0
+_SWEEPS = 25
+_DAMPING = 0.5
+_GRID = (np.arange(48) + 0.5) / 48
+_REACH = 5
+_RESTARTS = (0.02, 0.25, 0.5, 0.75, 0.98)
+# A peak this far below the best in ln L has about a twentieth of its height.
+_CLOSE_LOG_LIKELIHOOD = 3
+_DISTINCT_SD = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Gaussian:
+    mean: np.ndarray
+    covariance: np.ndarray
+
+    @property
+    def sd(self) -> np.ndarray:
+        return np.sqrt(self.covariance.diagonal())
+
+
+def by_prior(priors: Sequence[Prior]) -> dict[Prior, np.ndarray]:
+    """The places of each distinct prior."""
+    return {p: np.flatnonzero([own == p for own in priors]) for p in dict.fromkeys(priors)}
+
+
+def quantiles(priors: Sequence[Prior], levels: Sequence[float]) -> np.ndarray:
+    """(levels, priors)."""
+    known = {prior: distribution(prior).ppf(levels) for prior in set(priors)}
+    return np.array([known[prior] for prior in priors]).T
+
+
+def approximate(likelihood: FitLikelihood, priors: Sequence[Prior], around: np.ndarray) -> Gaussian:
+    """Expectation propagation (Minka 2001) on the likelihood linearised at ``around``.
+
+    Each prior with its bounds is replaced by the Gaussian factor that has the same effect on that
+    parameter's mean and variance. Curvature alone would miss that a drift is held at zero.
+    """
+    gradient, curvature = likelihood.quadratic(around)
+    groups = [(distribution(prior), places) for prior, places in by_prior(priors).items()]
+    lower, upper = np.array([bounds(prior) for prior in priors]).T - around
+    low, middle, high = quantiles(priors, [0.16, 0.5, 0.84])
+    precision = 4 / np.maximum(high - low, 1e-9) ** 2
+    least, pull = precision / 100, precision * (middle - around)
+    for _ in range(_SWEEPS):
+        whole = _combined(curvature + np.diag(precision), gradient + pull)
+        rest_precision = np.maximum(whole.sd**-2 - precision, 0)
+        rest_pull = whole.mean / whole.sd**2 - pull
+        centre = whole.mean.clip(lower, upper)
+        first = np.maximum(centre - _REACH * whole.sd, lower)
+        x = first + _GRID[:, None] * (np.minimum(centre + _REACH * whole.sd, upper) - first)
+        log_mass = (rest_pull - rest_precision * x / 2) * x
+        for density, places in groups:
+            log_mass[:, places] += density.logpdf((around + x)[:, places]).clip(-1e30, 1e30)
+        mass = np.exp(log_mass - log_mass.max(0))
+        mean = np.average(x, 0, mass)
+        variance = np.average((x - mean) ** 2, 0, mass) + (x[1] - x[0]) ** 2 / 12
+        wanted = np.maximum(1 / variance - rest_precision, least)
+        precision += _DAMPING * (wanted - precision)
+        pull += _DAMPING * (mean * (wanted + rest_precision) - rest_pull - pull)
+    return Gaussian(around + mean, whole.covariance)
+
+
+def _combined(precision: np.ndarray, pull: np.ndarray) -> Gaussian:
+    scale = precision.diagonal() ** -0.5
+    scaled = precision * scale * scale[:, None] + 1e-12 * np.eye(len(scale))
+    covariance = np.linalg.inv(scaled) * scale * scale[:, None]
+    return Gaussian(covariance @ pull, covariance)
+
+
+def peaks(likelihood: FitLikelihood, priors: Sequence[Prior]) -> list[Gaussian]:
+    """An approximation at the fit, then at each distinct optimum that fits nearly as well.
+
+    Chains do not cross a deep valley, so some must start beyond it.
+    """
+    design, moments = likelihood.fit.design, likelihood.fit.data.moments
+    found, centres = [approximate(likelihood, priors, likelihood.centre)], [design.weight]
+    least, most = likelihood.split(quantiles(priors, [0.001, 0.999]))[1]
+    reach = _DISTINCT_SD * likelihood.split(found[0].sd)[1]
+    optimise, height = Optimiser(design, moments), likelihood(likelihood.centre[None])[0]
+    for k, restart in np.ndindex(len(design.weight), len(_RESTARTS)):
+        start = np.where(np.arange(len(design.weight)) == k, _RESTARTS[restart], design.weight)
+        _, drift, weight = optimise(moments.covariance, design.drift, start)
+        values = likelihood.inside(drift, weight)
+        distinct = all((np.abs(weight - centre) > reach).any() for centre in centres)
+        allowed = np.allclose(weight, weight.clip(least, most), atol=0.01)
+        if distinct and allowed and likelihood(values[None])[0] > height - _CLOSE_LOG_LIKELIHOOD:
+            found.append(approximate(likelihood, priors, values))
+            centres.append(weight)
+    return found
 
 
 def packed_posterior(
@@ -55,7 +138,7 @@ def _bounded_first(guide: Gaussian, bounds: np.ndarray) -> tuple[np.ndarray, np.
 
 
 def _prior_terms(prior: Prior) -> tuple[float, ...]:
-    """a to h in ln p = a ln x + b ln(1 - x) - c (x - d)² - e ln(1 + f x²) - g (ln x)² - h x."""
+    """a to h in the formula of the kernel's `_log_prior`."""
     terms, given = dict.fromkeys("abcdefgh", 0.0), named_arguments(prior)
     mu, variance = given.get("mu", 0.0), given.get("sigma", 1.0) ** 2
     match prior.name:
@@ -72,102 +155,3 @@ def _prior_terms(prior: Prior) -> tuple[float, ...]:
         case "Exponential":
             terms.update(h=given["lam"])
     return tuple(terms.values())
-
-
-@inner
-def _log_prior(values: np.ndarray, terms: np.ndarray, gradient: np.ndarray) -> float:
-    """Up to a constant. Its derivatives are added to ``gradient``."""
-    total = 0.0
-    for k in range(len(values)):
-        x, a, b, c, d = values[k], terms[k, 0], terms[k, 1], terms[k, 2], terms[k, 3]
-        e, f, g, h = terms[k, 4], terms[k, 5], terms[k, 6], terms[k, 7]
-        total -= c * (x - d) ** 2 + h * x + e * math.log(1 + f * x * x)
-        gradient[k] -= 2 * c * (x - d) + h + 2 * e * f * x / (1 + f * x * x)
-        if a != 0 or g != 0:
-            total += (a - g * math.log(x)) * math.log(x)
-            gradient[k] += (a - 2 * g * math.log(x)) / x
-        if b != 0:
-            total += b * math.log(1 - x)
-            gradient[k] -= b / (1 - x)
-    return total
-
-
-@inner
-def _softplus(t: float) -> tuple[float, float]:
-    """ln(1 + exp(t)) and its derivative."""
-    if t > _STRAIGHT:
-        return t, 1.0
-    grown = math.exp(t)
-    return math.log1p(grown), grown / (1 + grown)
-
-
-@inner_with_arrays
-def place(point: np.ndarray, packed: np.ndarray, values: np.ndarray, bends: np.ndarray) -> float:
-    """Fill in the drifts and weights at a point, and return the log Jacobian up to a constant.
-
-    ``bends`` gets the derivatives of each value and of the log Jacobian by its own coordinate.
-    """
-    sequence, steps = integers(packed, _SEQUENCE), matrix(packed, _STEPS)
-    regression = matrix(packed, _REGRESSION)
-    offsets, jacobian = np.empty(len(point)), 0.0
-    for k in range(len(point)):
-        mean, sd, lower, upper = steps[k, 0], steps[k, 1], steps[k, 2], steps[k, 3]
-        shift = 0.0
-        for j in range(k):
-            shift += regression[k, j] * offsets[j]
-        t = (mean + shift - lower) / sd + point[k]
-        value, rise = _softplus(t)
-        jacobian += t - value
-        fall = 0.0
-        if upper < np.inf:
-            excess, fall = _softplus(t - (upper - lower) / sd)
-            value -= excess
-            jacobian -= excess
-        values[sequence[k]] = min(lower + sd * value, upper)
-        offsets[k] = values[sequence[k]] - mean
-        bends[k, 0], bends[k, 1] = sd * (rise - fall), 1 - rise - fall
-    return jacobian
-
-
-@inner_with_arrays
-def log_density(point: np.ndarray, packed: np.ndarray, gradient: np.ndarray) -> float:
-    """The log posterior at a point, up to a constant. Its derivatives go into ``gradient``."""
-    count = len(point)
-    values, slopes, bends = np.empty(count), np.empty(count), np.empty((count, 2))
-    total = place(point, packed, values, bends)
-    total += evaluate(values, matrix(packed, _OBSERVED), vector(packed, _LIKELIHOOD), slopes)
-    total += _log_prior(values, matrix(packed, _PRIORS), slopes)
-    sequence, steps = integers(packed, _SEQUENCE), matrix(packed, _STEPS)
-    regression, through_later = matrix(packed, _REGRESSION), np.zeros(count)
-    for k in range(count - 1, -1, -1):
-        gradient[k] = (slopes[sequence[k]] + through_later[k]) * bends[k, 0] + bends[k, 1]
-        amount = gradient[k] / steps[k, 1]
-        for j in range(k):
-            through_later[j] += amount * regression[k, j]
-    return total
-
-
-def _density_callback(size: int, point: Any, gradient: Any, result: Any, data: Any) -> int:
-    packed = numba.carray(data, (int(data[0]),))
-    total = log_density(numba.carray(point, (size,)), packed, numba.carray(gradient, (size,)))
-    result[0] = total
-    for k in range(size):
-        total += gradient[k]
-    # A positive code tells nutpie of a divergence.
-    return 0 if math.isfinite(total) else 4
-
-
-def _values_callback(size: int, count: int, point: Any, values: Any, data: Any) -> int:
-    packed, bends = numba.carray(data, (int(data[0]),)), np.empty((np.int64(size), 2))
-    place(numba.carray(point, (size,)), packed, numba.carray(values, (count,)), bends)
-    return 0
-
-
-@cache
-def callbacks() -> tuple[Any, Any]:
-    """The two C functions that nutpie calls: the density, and the values at a point."""
-    pointer, count = numba.types.CPointer(numba.float64), numba.uint64
-    return (
-        callback(_density_callback, numba.int64(count, pointer, pointer, pointer, pointer)),
-        callback(_values_callback, numba.int64(count, count, pointer, pointer, pointer)),
-    )

@@ -1,5 +1,6 @@
 """Labelled draws, and the file that holds them."""
 
+import io
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,6 +13,7 @@ from bayesmix._support.errors import InputError, quoted
 from bayesmix._support.files import StrPath, replacing
 
 if TYPE_CHECKING:
+    import h5py
     import xarray as xr
 
 Groups = dict[str, "xr.Dataset"]
@@ -20,6 +22,8 @@ FORMAT_VERSION = 1
 SAMPLE = ("chain", "draw")
 PAIR = ("population_1", "population_2")
 DIMENSIONS = {"drift": "branch", "weight": "migration"}
+# netCDF knows a dimension without coordinates by these words.
+_BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable.{:10}"
 
 
 def coordinates(design: Design) -> dict[str, Sequence[str]]:
@@ -74,14 +78,6 @@ def values_of(design: Design, posterior: "xr.Dataset") -> np.ndarray:
     return np.ascontiguousarray(np.concatenate(parts, axis=-1), float)
 
 
-def write_draws(groups: Groups, attributes: dict[str, Any], path: StrPath) -> None:
-    from bayesmix._posterior.netcdf import netcdf_bytes
-
-    with replacing(path) as scratch:
-        # HDF5 reports a full disk obscurely, so the file is formed in memory.
-        scratch.write_bytes(netcdf_bytes(groups, attributes))
-
-
 def read_draws(path: StrPath) -> "xr.DataTree":
     import xarray as xr
 
@@ -100,3 +96,49 @@ def read_draws(path: StrPath) -> "xr.DataTree":
             f"{FORMAT_VERSION}. Upgrade bayesmix."
         )
     return tree
+
+
+def write_draws(groups: Groups, attributes: dict[str, Any], path: StrPath) -> None:
+    """As netCDF-4, which is HDF5 with a scale for each dimension.
+
+    xarray's own writer takes ten times as long, half a second for the five posteriors of a run.
+    """
+    import h5py
+
+    content = io.BytesIO()  # HDF5 reports a full disk obscurely.
+    with h5py.File(content, "w", track_order=True) as file:
+        file.attrs.update(attributes)
+        for name, dataset in groups.items():
+            _fill(file.create_group(name, track_order=True), dataset)
+    with replacing(path) as scratch:
+        scratch.write_bytes(content.getvalue())
+
+
+def _fill(group: "h5py.Group", dataset: "xr.Dataset") -> None:
+    import xarray as xr
+
+    variables, attributes = xr.conventions.cf_encoder(
+        *xr.conventions.encode_dataset_coordinates(dataset.drop_encoding())
+    )
+    group.attrs.update(attributes)
+    for name, variable in variables.items():
+        _add(group, str(name), variable.values).attrs.update(variable.attrs)
+    for name, size in dataset.sizes.items():
+        if name in variables:
+            group[name].make_scale(name)
+        else:
+            _add(group, str(name), np.zeros(size, "f4")).make_scale(_BARE_DIMENSION.format(size))
+    for name, variable in variables.items():
+        if name not in dataset.sizes:
+            for axis, dimension in zip(group[name].dims, variable.dims, strict=True):
+                axis.attach_scale(group[dimension])
+
+
+def _add(group: "h5py.Group", name: str, values: np.ndarray) -> "h5py.Dataset":
+    import h5py
+
+    if values.dtype.kind in "UO":
+        values = values.astype(h5py.string_dtype())
+    # In netCDF only a dimension that can grow may be empty.
+    most = tuple(size or None for size in values.shape) if not values.size else None
+    return group.create_dataset(name, data=values, maxshape=most, track_order=True)

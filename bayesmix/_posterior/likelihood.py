@@ -20,7 +20,7 @@ from bayesmix._fit.calibration import projected_covariance
 from bayesmix._fit.fitted import FittedGraph
 from bayesmix._fit.workspace import precision_matrix
 from bayesmix._posterior import kernel
-from bayesmix._posterior.packing import pack
+from bayesmix._posterior.kernel import pack
 
 # A drift or a weight of exactly zero hides the directions in which its neighbours act, and these
 # would stay uncalibrated. So Q is taken this far inside the bounds.

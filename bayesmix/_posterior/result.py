@@ -1,6 +1,7 @@
 """The posterior of one graph."""
 
 import json
+import os
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -10,18 +11,21 @@ import numpy as np
 from bayesmix._fit.fitted import Fit, FittedGraph
 from bayesmix._fstats import api as fstats
 from bayesmix._posterior import summaries
-from bayesmix._posterior.approximation import quantiles
-from bayesmix._posterior.cautions import WIDEST_INTERVAL, likelihood_warnings, weight_warnings
-from bayesmix._posterior.diagnostics import Diagnostics
-from bayesmix._posterior.draws import FORMAT_VERSION, Groups, values_of, write_draws
-from bayesmix._posterior.imported import imported_draws, require_fit
-from bayesmix._posterior.modes import has_two_modes
-from bayesmix._posterior.sensitivity import sensitivity_table
-from bayesmix._support.errors import warn
+from bayesmix._posterior.coordinates import quantiles
+from bayesmix._posterior.diagnostics import (
+    WIDEST_INTERVAL,
+    Diagnostics,
+    likelihood_warnings,
+    sensitivity_table,
+    weight_warnings,
+)
+from bayesmix._posterior.draws import FORMAT_VERSION, Groups, read_draws, values_of, write_draws
+from bayesmix._posterior.versions import groups_of, to_arviz
+from bayesmix._support.errors import InputError, warn
 from bayesmix._support.files import StrPath
 from bayesmix._support.tables import html_card
 from bayesmix._support.views import View, forwarded, unwrap
-from bayesmix._values.priors import Prior
+from bayesmix._values.priors import Prior, parse_prior
 from bayesmix._version import __version__
 
 if TYPE_CHECKING:
@@ -49,8 +53,6 @@ class FitDraws:
     @cached_property
     def draws(self) -> Any:
         """ArviZ's own type, with ``weight`` by ``migration`` and ``drift`` by ``branch``."""
-        from bayesmix._posterior.versions import to_arviz
-
         return to_arviz({name: g.copy() for name, g in self.groups.items()}, self.attributes)
 
     @property
@@ -69,7 +71,7 @@ class FitDraws:
         """
         table = self._summarised(self.fit.migrations, slice(len(self.fit.design.drift), None))
         table["identified"] &= table["upper"] - table["lower"] <= WIDEST_INTERVAL
-        table["two_modes"] = np.array([has_two_modes(w) for w in self.weight.T], bool)
+        table["two_modes"] = np.array([summaries.has_two_modes(w) for w in self.weight.T], bool)
         table["straddles_half"] = (table["lower"] < 0.5) & (table["upper"] > 0.5)
         return table
 
@@ -261,3 +263,53 @@ class Posterior(View[FitDraws]):
     ) -> "pd.DataFrame":
         """The table of the observed `bayesmix.f4`, with the posterior of the graph's own f4."""
         return unwrap(self).implied(fstats.f4(self.fit.data, a, b, c, d), "abcd")
+
+
+def imported_draws(
+    fit: FittedGraph, draws: Any
+) -> tuple[int | None, Groups, Diagnostics, dict[str, Any], tuple[Prior, ...] | np.ndarray]:
+    """The fields of `FitDraws` that follow its fit, from a file or the user's own sampler."""
+    if isinstance(draws, str | os.PathLike):
+        draws = read_draws(draws)
+    groups = groups_of(draws)
+    if "posterior" not in groups:
+        raise InputError(
+            "The draws must be ArviZ data with a posterior group, as pymc.sample returns, or the "
+            "path of such a file."
+        )
+    values = values_of(fit.design, groups["posterior"])
+    if "covariance" in groups.get("observed_data", {}):
+        require_same_data(fit, groups["observed_data"]["covariance"].values, "The draws are")
+    diverging = groups["sample_stats"].get("diverging", 0) if "sample_stats" in groups else 0
+    ours = draws.attrs if "bayesmix_version" in draws.attrs else {}
+    settings = {"likelihood": None, "priors": "not known", "draws": values.shape[1]}
+    settings |= {"chains": len(values), **json.loads(ours.get("settings", "{}"))}
+    priors = tuple(map(parse_prior, settings.pop("each_prior", ())))
+    seed = int(ours["seed"]) if "seed" in ours else None
+    diagnostics = Diagnostics.of(values, np.asarray(diverging))
+    return seed, groups, diagnostics, settings, priors or prior_intervals(fit, groups)
+
+
+def prior_intervals(fit: FittedGraph, groups: Groups) -> np.ndarray:
+    """(2, parameters): the 95% intervals of the prior draws, or NaN where there are none."""
+    design = fit.design
+    try:
+        return np.quantile(values_of(design, groups["prior"]), summaries.LEVELS, axis=(0, 1))
+    except (KeyError, InputError):
+        return np.full((2, len(design.drift) + len(design.weight)), np.nan)
+
+
+def require_fit(fit: Any) -> None:
+    if not isinstance(unwrap(fit), FittedGraph):
+        raise InputError(
+            f"A posterior needs a Fit, not a {type(fit).__name__}: give bayesmix.fit(data, graph), "
+            "or the .best of a search."
+        )
+
+
+def require_same_data(fit: FittedGraph, covariance: np.ndarray, subject: str) -> None:
+    own = fit.data.moments.covariance
+    if own.shape != covariance.shape or not np.allclose(own, covariance, 1e-6, 1e-9 * own.max()):
+        raise InputError(
+            f"{subject} for other data than this fit's. Read the same input with the same options."
+        )

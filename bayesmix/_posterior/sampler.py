@@ -1,21 +1,21 @@
 """Running nutpie, and running it again with more care until the chains have converged."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from bayesmix._fit.fitted import FittedGraph
 from bayesmix._posterior import versions
-from bayesmix._posterior.approximation import by_prior
-from bayesmix._posterior.coordinates import callbacks, packed_posterior
+from bayesmix._posterior.coordinates import by_prior, packed_posterior, peaks
 from bayesmix._posterior.diagnostics import Diagnostics
 from bayesmix._posterior.draws import SAMPLE, Groups, labelled, observed, parameters, values_of
-from bayesmix._posterior.libraries import load_nutpie
+from bayesmix._posterior.kernel import density_at, values_at
 from bayesmix._posterior.likelihood import FitLikelihood
-from bayesmix._posterior.modes import peaks
 from bayesmix._posterior.settings import USUAL_DRAWS, Sampling
+from bayesmix._support.process import in_helper, is_own_process
 from bayesmix._support.seeds import task_seed
 from bayesmix._values.priors import Prior, distribution
 
@@ -38,10 +38,12 @@ class Attempt:
 
 
 Sampler = Callable[[Attempt], Groups]
+# The ``values`` of the parameters and the `STATISTICS`, each by chain and draw.
+Columns = dict[str, np.ndarray]
 
 
 def run_nutpie(compiled: Any, attempt: Attempt, **options: Any) -> Any:
-    running = load_nutpie().sample(
+    running = versions.load_nutpie().sample(
         compiled, **vars(attempt), **options, blocking=False, progress_bar=False, save_warmup=False
     )
     try:
@@ -75,27 +77,88 @@ def until_converged(
 def compiled_sampler(likelihood: FitLikelihood, priors: Sequence[Prior]) -> Sampler:
     """A sampler of the standard model, whose chains are shared among the posterior's peaks."""
     design, size = likelihood.fit.design, len(priors)
-
-    def start(seed: int) -> np.ndarray:
-        return np.random.default_rng(seed).uniform(-1, 1, size)
-
-    packed = (packed_posterior(likelihood, priors, peak) for peak in peaks(likelihood, priors))
-    models = [versions.nutpie_model(callbacks(), data, size, start) for data in packed]
+    packed = [packed_posterior(likelihood, priors, peak) for peak in peaks(likelihood, priors)]
 
     def sampler(attempt: Attempt) -> Groups:
         runs = []
-        for k, share in enumerate(np.bincount(np.arange(attempt.chains) % len(models)).tolist()):
-            own = replace(attempt, chains=share, seed=task_seed(attempt.seed, k))
-            raw = run_nutpie(models[k], own, return_raw_trace=True)
-            runs.append(versions.nutpie_columns(raw, STATISTICS))
-        values, noted = zip(*runs, strict=True)
-        statistics = {name: (SAMPLE, np.vstack([run[name] for run in noted])) for name in noted[0]}
+        for k, share in enumerate(np.bincount(np.arange(attempt.chains) % len(packed)).tolist()):
+            job = packed[k], size, replace(attempt, chains=share, seed=task_seed(attempt.seed, k))
+            quick = _run_directly(*job) if is_own_process() else in_helper(_run_directly, *job)
+            runs.append(quick or _run_through_python(*job))
+        columns = {name: np.concatenate([run[name] for run in runs]) for name in runs[0]}
         return {
-            "posterior": parameters(design, np.concatenate(values)),
-            "sample_stats": labelled(design, **statistics),
+            "posterior": parameters(design, columns.pop("values")),
+            "sample_stats": labelled(design, **{k: (SAMPLE, v) for k, v in columns.items()}),
         }
 
     return sampler
+
+
+def _start(size: int, seed: int) -> np.ndarray:
+    return np.random.default_rng(seed).uniform(-1, 1, size)
+
+
+def _run_through_python(packed: np.ndarray, size: int, attempt: Attempt) -> Columns:
+    """nutpie's public way to sample a density. It gives the same draws as `_run_directly`, in up
+    to four times as long, and on one core."""
+    density, place = density_at.code.ctypes, values_at.code.ctypes
+
+    def pointers(*arrays: np.ndarray) -> Iterator[Any]:
+        return (array.ctypes.data_as(density.argtypes[1]) for array in (*arrays, packed))
+
+    def log_density(point: np.ndarray) -> tuple[float, np.ndarray]:
+        failed = density(size, *pointers(point, gradient := np.empty(size), value := np.empty(1)))
+        return np.nan if failed else value[0], gradient
+
+    def expand(point: np.ndarray) -> Columns:
+        place(size, size, *pointers(point, values := np.empty(size)))
+        return {"values": values}
+
+    model = versions.load_nutpie().compiled_pyfunc.from_pyfunc(
+        size,
+        lambda: log_density,
+        lambda *seeds: expand,
+        [np.dtype(float)],
+        [(size,)],
+        ["values"],
+        make_initial_point_fn=partial(_start, size),
+    )
+    groups = versions.groups_of(run_nutpie(model, attempt))
+    noted = {n: groups["sample_stats"][n].values for n in STATISTICS if n in groups["sample_stats"]}
+    return {"values": groups["posterior"]["values"].values, **noted}
+
+
+def _run_directly(packed: np.ndarray, size: int, attempt: Attempt) -> Columns | None:
+    """Hand nutpie the C functions, in the object that its `compile_pymc_model` returns.
+
+    That would compile every graph anew. The object is private, so only a process of our own comes
+    here, and the result is None if a later nutpie has changed it.
+    """
+    import pyarrow
+
+    used = {
+        "compiled_logp_func": density_at.code,
+        "compiled_expand_func": values_at.code,
+        "initial_point_func": partial(_start, size),
+        "user_data": packed,
+        "n_expanded": size,
+        "shape_info": (["values"], [slice(size)], [(size,)]),
+        "dims": {},
+        "_n_dim": size,
+        "_coords": {},
+    }
+    try:
+        kind = versions.load_nutpie().compile_pymc.CompiledPyMCModel
+        model = kind(**dict.fromkeys(field.name for field in fields(kind)) | used)
+        trace = run_nutpie(model, attempt, return_raw_trace=True).get_arrow_trace()
+        draws, noted = ([pyarrow.record_batch(chain) for chain in part] for part in trace)
+        kept = ~np.array(noted[0]["tuning"])
+        values = [np.array(c["values"].flatten()).reshape(-1, size)[kept] for c in draws]
+    except (TypeError, AttributeError, KeyError):
+        return None
+    names = (name for name in STATISTICS if name in noted[0].schema.names)
+    columns = {name: np.array([np.array(c[name])[kept] for c in noted]) for name in names}
+    return {"values": np.array(values), **columns}
 
 
 def log_densities(likelihood: FitLikelihood, priors: Sequence[Prior], values: np.ndarray) -> Groups:

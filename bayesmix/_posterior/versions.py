@@ -1,21 +1,65 @@
-"""Every difference between PyMC 5 with ArviZ 0 and PyMC 6 with ArviZ 1, and nutpie's internals.
+"""Importing the sampling libraries no sooner than needed, and every difference between PyMC 5 with
+ArviZ 0 and PyMC 6 with ArviZ 1.
 
 The rest of the package holds draws as a dict of xarray Datasets, one for each of ArviZ's groups.
 """
 
-import dataclasses
 import inspect
+import sys
 import warnings
-from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import cache
+from importlib import import_module
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-import xarray as xr
-
-from bayesmix._posterior.libraries import load, load_nutpie
+from bayesmix._support.errors import InputError
+from bayesmix._support.process import is_own_process
 
 if TYPE_CHECKING:
+    import xarray as xr
+
     from bayesmix._posterior.draws import Groups
+
+
+@cache
+def load(name: str) -> Any:
+    """ArviZ or PyTensor. Each writes below the user's home folder while it is imported."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)  # ArviZ 0 announces ArviZ 1 once a day
+        try:
+            try:
+                return import_module(name)
+            except FileNotFoundError:  # Another job has just written the same file.
+                return import_module(name)
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"{name} cannot be imported ({error}). If your home folder cannot be written, "
+                "start Python with XDG_CACHE_HOME=FOLDER PYTENSOR_FLAGS=base_compiledir=FOLDER."
+            ) from error
+
+
+def load_pymc() -> None:
+    """Call it before importing a module that imports PyMC."""
+    load("arviz")
+    load("pytensor")
+
+
+@cache
+def load_nutpie() -> Any:
+    """nutpie imports ArviZ at once, which takes longer than sampling a small graph does, and needs
+    a home folder. So in a process of our own, it gets a stand-in that imports ArviZ when used."""
+    if is_own_process() and "arviz" not in sys.modules:
+        sys.modules["arviz"] = stand_in = ModuleType("arviz")
+        vars(stand_in)["InferenceData"] = Any  # For nutpie's annotations.
+        try:
+            with suppress(AttributeError, ImportError):
+                return import_module("nutpie")
+        finally:
+            del sys.modules["arviz"], vars(stand_in)["InferenceData"]
+            vars(stand_in)["__getattr__"] = lambda name: getattr(load("arviz"), name)
+    load("arviz")
+    return import_module("nutpie")
 
 
 def _has_inference_data() -> bool:
@@ -24,6 +68,8 @@ def _has_inference_data() -> bool:
 
 def to_arviz(groups: "Groups", attributes: dict[str, Any]) -> Any:
     """An InferenceData under ArviZ 0, and a DataTree under ArviZ 1."""
+    import xarray as xr
+
     if _has_inference_data():
         return load("arviz").InferenceData(attrs=dict(attributes), **groups)
     return xr.DataTree.from_dict({"/": xr.Dataset(attrs=attributes), **groups})
@@ -31,6 +77,8 @@ def to_arviz(groups: "Groups", attributes: dict[str, Any]) -> Any:
 
 def groups_of(draws: Any) -> "Groups":
     """Of either type, under either version. Anything else has no groups."""
+    import xarray as xr
+
     if isinstance(draws, xr.DataTree):
         return {name: node.to_dataset() for name, node in draws.children.items()}
     if _has_inference_data() and isinstance(draws, load("arviz").InferenceData):
@@ -38,7 +86,7 @@ def groups_of(draws: Any) -> "Groups":
     return {}
 
 
-def power_scaling(groups: "Groups", component: str) -> xr.Dataset:
+def power_scaling(groups: "Groups", component: str) -> "xr.Dataset":
     """How far each posterior moves when the "prior" or the "likelihood" is raised to a power."""
     draws = to_arviz(groups, {})
     if _has_inference_data():
@@ -60,38 +108,3 @@ def gradient_method() -> str:
     from pytensor.graph.op import Op
 
     return "pullback" if hasattr(Op, "pullback") else "L_op"
-
-
-def nutpie_model(
-    callbacks: tuple[Any, Any], data: np.ndarray, size: int, start: Callable[[int], np.ndarray]
-) -> Any:
-    """What `nutpie.compile_pymc_model` returns, around C functions that are already compiled.
-
-    Its one variable is ``values``. nutpie fixes a model's size when it compiles, so its own way
-    would compile every graph anew.
-    """
-    model_type = load_nutpie().compile_pymc.CompiledPyMCModel
-    unused = dict.fromkeys(field.name for field in dataclasses.fields(model_type))
-    used = {
-        "compiled_logp_func": callbacks[0],
-        "compiled_expand_func": callbacks[1],
-        "initial_point_func": start,
-        "user_data": data,
-        "n_expanded": size,
-        "shape_info": (["values"], [slice(size)], [(size,)]),
-        "dims": {},
-        "_n_dim": size,
-        "_coords": {},
-    }
-    return model_type(**unused | used)
-
-
-def nutpie_columns(raw: Any, statistics: Sequence[str]) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    """From the raw trace of a `nutpie_model`: its values and statistics, by chain and draw."""
-    import pyarrow
-
-    draws, noted = ([pyarrow.record_batch(b) for b in part] for part in raw.get_arrow_trace())
-    kept = ~np.array(noted[0]["tuning"])
-    values = [np.array(chain["values"].flatten()).reshape(len(kept), -1)[kept] for chain in draws]
-    names = (name for name in statistics if name in noted[0].schema.names)
-    return np.array(values), {n: np.array([np.array(c[n])[kept] for c in noted]) for n in names}

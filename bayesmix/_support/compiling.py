@@ -1,20 +1,16 @@
 """Compiling numerical loops with numba, and keeping the result between runs."""
 
-import hashlib
-import re
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
-from pathlib import Path
+from functools import cached_property, partial
 from typing import Any, TypeVar
 
 import numba
 import numba.extending
 import numpy as np
-from numba.core.ccallback import CFunc
 
-from bayesmix._support.code_cache import keep_between_runs
-from bayesmix._support.deferring import Deferring
+from bayesmix._support.code_cache import compile_kept, is_kept
+from bayesmix._support.process import is_own_process
 
 _Function = TypeVar("_Function", bound=Callable)
 _OPTIONS: dict = {
@@ -22,9 +18,8 @@ _OPTIONS: dict = {
     "error_model": "numpy",
     "no_cfunc_wrapper": True,
 }
-# Parsing each file in full would double the start-up time of a short command.
-_IMPORT = re.compile(r"^(?:from ([\w.]+) )?import (\([^)]*\)|.*)", re.MULTILINE)
-_NOT_FOR_PYTHON: dict = {"no_cpython_wrapper": True, "cache": False, "pipeline_class": Deferring}
+_NEWEST_TESTED = (0, 68)
+_NOT_FOR_PYTHON: dict = {"no_cpython_wrapper": True, "cache": False}
 
 # Casts within compiled code. An unsigned index is spared the test for counting from the end, and a
 # cast constant does not make numba compile a function anew for its value.
@@ -36,10 +31,21 @@ intrinsic: Callable[[Callable], Callable[..., Any]] = numba.extending.intrinsic
 
 def compiled(function: _Function, *, cache: bool = True, **options: Any) -> _Function:
     """Compile on first use, and keep the result on disk where some folder can be written."""
-    named = _name_by_content(function)
-    dispatcher = numba.njit(**_OPTIONS | options)(function)
-    if cache and named:
-        keep_between_runs(dispatcher, function)
+    dispatcher: Any = numba.njit(**_OPTIONS | options | _shortcuts())(function)
+    if cache:
+        compile_plainly = dispatcher.compile
+
+        def build(signature: Any, keep: bool) -> Any:
+            if keep:
+                dispatcher.enable_caching()
+            return compile_plainly(signature)
+
+        def compile_once(signature: Any) -> Any:
+            known = signature in dispatcher.overloads
+            return build(signature, False) if known else compile_kept(function, signature, build)
+
+        vars(function)["makes_arrays"] = options.get("_nrt", True)
+        dispatcher.compile = compile_once
     return dispatcher
 
 
@@ -61,52 +67,39 @@ def inner_with_arrays(function: _Function) -> _Function:
     return compiled(function, **_NOT_FOR_PYTHON)
 
 
-def callback(function: Callable, signature: Any) -> CFunc:
-    """A C function, compiled now and kept like those of `compiled`."""
-    named = _name_by_content(function)
-    result = CFunc(function, (signature.args, signature.return_type), {}, {"error_model": "numpy"})
-    if named:
-        keep_between_runs(result, function)
-    result.compile()
-    return result
+class Callback:
+    """A C function, compiled on first use and kept like those of `compiled`."""
+
+    def __init__(self, signature: Any, function: Callable) -> None:
+        self._signature, self._function = signature, function
+        vars(function)["makes_arrays"] = True
+
+    def compile(self, signature: Any) -> Any:
+        def build(signature: Any, keep: bool) -> Any:
+            options = {"cache": keep, "error_model": "numpy", **_shortcuts()}
+            return numba.cfunc(signature, **options)(self._function)
+
+        return compile_kept(self._function, signature, build)
+
+    @cached_property
+    def code(self) -> Any:
+        """numba's object, with its ``address`` and a ``ctypes`` function."""
+        return self.compile(self._signature)
+
+    @property
+    def is_kept(self) -> bool:
+        return is_kept(self._function, self._signature)
 
 
-def _name_by_content(function: Callable) -> bool:
-    """Add to the name a digest of all the source that the function might depend on.
-
-    numba notices a change only to a function's own file, but it builds in the constants, types and
-    functions of others. Its cache is named after the function.
-    """
-    with suppress(OSError):
-        root = Path(function.__code__.co_filename).parents[function.__module__.count(".")]
-        function.__qualname__ += f"_{_digest(root, function.__module__)}"
-        return True
-    return False
+def callback(signature: Any) -> Callable[[Callable], Callback]:
+    return partial(Callback, signature)
 
 
-@cache
-def _digest(root: Path, module: str) -> str:
-    """Of a module, and of those below ``root`` that it imports, directly or not."""
-    found, waiting = {module: _source(root, module)}, [module]
-    if not found[module][0]:
-        raise FileNotFoundError(module)
-    while waiting:
-        for name in found[waiting.pop()][1] - found.keys():
-            found[name] = _source(root, name)
-            waiting.append(name)
-    return hashlib.sha256(b"".join(found[name][0] for name in sorted(found))).hexdigest()[:8]
+def _shortcuts() -> dict[str, Any]:
+    """Any other numba than those that the shortcuts were tested with compiles in its own way."""
+    if is_own_process() and numba.version_info.short <= _NEWEST_TESTED:
+        with suppress(ImportError, AttributeError):
+            from bayesmix._support.shortcuts import QuickCompiler
 
-
-@cache
-def _source(root: Path, module: str) -> tuple[bytes, frozenset[str]]:
-    """The text, and the names of all modules that it may import at its top level; or nothing."""
-    stem = root.joinpath(*module.split("."))
-    for path in (stem.with_suffix(".py"), stem / "__init__.py"):
-        if path.is_file():
-            text = path.read_bytes()
-            names: set[str] = set()
-            for origin, listed in _IMPORT.findall(text.decode(errors="replace")):
-                members = re.findall(r"\w[\w.]*", listed)
-                names.update([origin, *(f"{origin}.{m}" for m in members)] if origin else members)
-            return text, frozenset(names)
-    return b"", frozenset()
+            return {"pipeline_class": QuickCompiler}
+    return {}

@@ -15,7 +15,7 @@ from typing import Any
 
 from bayesmix._support.errors import InputError
 from bayesmix._support.files import StrPath, is_input, refuse_inputs, replacing, set_aside
-from bayesmix._support.signals import signals_held
+from bayesmix._support.process import signals_held
 
 FORMAT_VERSION = 1
 _KEPT = "earlier"

@@ -2,21 +2,18 @@
 
 import os
 import signal
-import threading
-import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, as_completed
 from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 from bayesmix._support.errors import InputError
+from bayesmix._support.process import IDLE_SECONDS, ONE_THREAD, follow_parent
 from bayesmix._version import __version__
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
-_ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
-_IDLE_SECONDS = 60
 _CONNECT_SECONDS = 10
 _TLS_REMEDY = (
     "Name their files in DASK_DISTRIBUTED__COMM__TLS__CA_FILE, "
@@ -85,10 +82,10 @@ def _on_local_workers(
 
     executor = get_reusable_executor(
         workers,
-        timeout=_IDLE_SECONDS,
-        initializer=_follow_parent,
+        timeout=IDLE_SECONDS,
+        initializer=follow_parent,
         initargs=(os.getpid(),),
-        env=_ONE_THREAD,
+        env=ONE_THREAD | {"NUMBA_NUM_THREADS": "1"},
     )
     finished = False
     try:
@@ -120,19 +117,6 @@ def _interrupts_held() -> Iterator[None]:
         yield
     finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
-
-
-def _follow_parent(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and end when it does, even if it is killed outright."""
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if os.name == "posix":
-        threading.Thread(target=watch, daemon=True).start()
 
 
 def _connect(scheduler: str) -> Any:

@@ -6,6 +6,8 @@ import sys
 
 import pytest
 
+from bayesmix import InputError
+from bayesmix._posterior.versions import load
 from tests.support.resources import PROJECT
 
 KERNELS = """
@@ -22,38 +24,33 @@ def doubled(x):
 def twice(x):
     return doubled(x)[0] + doubled(x)[1]
 """
+AS_A_COMMAND = "from bayesmix._support.process import claim_process; claim_process()\n"
 ONE_RUN = """
 from kernels import twice
 assert twice(2.5) == 5
 print(len(twice.stats.cache_hits))
 """
-# The slow imports that ArviZ needs are shared. Each job has its own type of argument, as jobs on
-# unlike processors have their own code.
-EIGHT_RUNS = """
-import multiprocessing, sys
-import matplotlib.pyplot, numba, numpy as np, scipy.signal, xarray
+# Two jobs have each type of argument, as jobs on unlike processors have their own code.
+FOUR_RUNS = """
+import multiprocessing, numpy as np
+from kernels import twice
 
-TYPES = "i1 i2 i4 i8 u1 u2 f4 f8".split()
+TYPES = "i4 i4 f4 f4".split()
 
 def job(kind):
     start.wait(300)
-    from kernels import twice
     assert twice(np.dtype(kind).type(3)) == 6
-    start.wait(300)
-    from bayesmix._posterior.libraries import load
-    assert load("arviz").rhat
+    compiled.put(len(twice.stats.cache_misses))
 
-numba.njit(lambda: 0)()
 fork = multiprocessing.get_context("fork")
-start, jobs = fork.Barrier(8), [fork.Process(target=job, args=[kind]) for kind in TYPES]
+start, compiled = fork.Barrier(4), fork.SimpleQueue()
+jobs = [fork.Process(target=job, args=[kind]) for kind in TYPES]
 for step in ("start", "join"):
     for process in jobs:
         getattr(process, step)()
-assert [process.exitcode for process in jobs] == [0] * 8
-
-from kernels import twice
-assert [twice(np.dtype(kind).type(3)) for kind in TYPES] == [6] * 8
-print(len(twice.stats.cache_hits))
+assert [process.exitcode for process in jobs] == [0] * 4
+assert [twice(np.dtype(kind).type(3)) for kind in TYPES] == [6] * 4
+print(sum(compiled.get() for _ in jobs), len(twice.stats.cache_hits))
 """
 
 
@@ -77,37 +74,46 @@ def python(tmp_path):
     return run
 
 
-def test_damaged_code_is_compiled_again_and_mended(python, tmp_path):
-    assert python(ONE_RUN) == "0"
-    [stored] = (tmp_path / "home").rglob("kernels.*")
-    whole = stored.read_bytes()
-    for damaged in (b"", whole[:1000] + bytes(500) + whole[1500:]):
-        stored.write_bytes(damaged)
-        assert python(ONE_RUN) == "0"
+def test_damaged_code_is_compiled_again_and_mended_and_then_serves_python(python, tmp_path):
+    assert python(AS_A_COMMAND + ONE_RUN) == "0"
+    [code] = (tmp_path / "home").rglob("kernels.*.nbc")
+    whole = code.read_bytes()
+    code.write_bytes(whole[:1000] + bytes(500) + whole[1500:])
+    assert python(AS_A_COMMAND + ONE_RUN) == "0"
+    mended = code.stat().st_mtime_ns
+    assert python(ONE_RUN) == "1" and code.stat().st_mtime_ns == mended
+
+
+def test_python_leaves_the_compiling_to_a_helper_even_if_the_index_is_damaged(python, tmp_path):
+    assert python(ONE_RUN) == "1"
+    [index] = (tmp_path / "home").rglob("kernels.*.nbi")
+    index.write_bytes(b"")
     assert python(ONE_RUN) == "1"
 
 
 def test_a_cache_that_takes_no_more_data_is_done_without(python):
-    full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))"
-    assert python(full + ONE_RUN) == "0"
+    full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))\n"
+    assert python(full + AS_A_COMMAND + ONE_RUN) == "0"
 
 
-def test_a_home_that_cannot_be_made_stops_no_import(python, tmp_path):
+def test_an_untested_numba_gets_no_shortcuts(python):
+    later = "import numba, sys; numba.version_info = numba.version_info._replace(short=(9, 0))\n"
+    check = "print('bayesmix._support.shortcuts' in sys.modules)"
+    assert python(later + AS_A_COMMAND + ONE_RUN + check).split() == ["0", "False"]
+
+
+def test_a_home_that_cannot_be_made_stops_no_command(python, tmp_path):
     (tmp_path / "home").touch()
-    libraries = "from bayesmix._posterior.libraries import load_pymc; load_pymc(); import pymc"
-    script = f"{ONE_RUN}{libraries}; import os; print(os.environ['HOME'])"
-    assert python(script).split() == ["0", str(tmp_path / "home")]
+    libraries = "from bayesmix._posterior.versions import *; assert load_nutpie().sample"
+    assert python(AS_A_COMMAND + ONE_RUN + libraries) == "0"
 
 
-def test_eight_first_runs_share_one_cache(python):
-    assert python(EIGHT_RUNS) == "8"
+def test_a_library_that_needs_a_home_gets_the_remedy(tmp_path, monkeypatch):
+    (tmp_path / "homebound.py").write_text("raise PermissionError(13, 'Permission denied')")
+    monkeypatch.syspath_prepend(tmp_path)
+    with pytest.raises(InputError, match="homebound cannot be imported .*XDG_CACHE_HOME"):
+        load("homebound")
 
 
-def test_sampling_imports_none_of_the_slow_libraries():
-    script = """
-import sys, bayesmix
-from bayesmix._example.api import COUNTS, TRUTH
-bayesmix.sample(bayesmix.fit(bayesmix.read_data(COUNTS), bayesmix.read_graph(TRUTH)), jobs=1)
-print({"arviz", "pymc", "scipy.stats"} & set(sys.modules))
-"""
-    assert subprocess.check_output([sys.executable, "-c", script], cwd=PROJECT) == b"set()\n"
+def test_first_runs_share_one_cache_and_compile_each_version_once(python):
+    assert python(AS_A_COMMAND + FOUR_RUNS) == "2 2"

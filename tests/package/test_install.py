@@ -33,8 +33,9 @@ def lend_compiled_code(site):
     for source in PROJECT.glob("bayesmix/**/*.py"):
         copy = site / source.relative_to(PROJECT)
         shutil.copystat(source, copy)
-        for code in source.parent.glob(f"__pycache__/{source.stem}.*.nbc"):
-            shutil.copy(code, copy.parent / "__pycache__")
+        for code in source.parent.glob(f"__pycache__/{source.stem}.*"):
+            if code.suffix != ".pyc":
+                shutil.copy(code, copy.parent / "__pycache__")
 
 
 @pytest.fixture(scope="module")

@@ -10,8 +10,8 @@ from scipy.linalg import orth
 
 from bayesmix._fit.calibration import projected_covariance
 from bayesmix._fit.fitted import fit_graph
-from bayesmix._posterior import coordinates
-from bayesmix._posterior.approximation import approximate
+from bayesmix._posterior import coordinates, kernel
+from bayesmix._posterior.coordinates import approximate
 from bayesmix._posterior.likelihood import FitLikelihood
 from bayesmix._support.views import unwrap
 from bayesmix._values.moments import Blocks, Moments, f2_matrix
@@ -122,14 +122,12 @@ def test_the_samplers_density_is_the_posterior_times_the_jacobian():
 
     def placed(point):
         values = np.empty(size)
-        coordinates.callbacks()[1].ctypes(size, size, *pointers(point, values, packed))
+        kernel.values_at.code.ctypes(size, size, *pointers(point, values, packed))
         return values
 
     def density(point, gradient=None):
         gradient, result = np.empty(size) if gradient is None else gradient, np.empty(1)
-        assert not coordinates.callbacks()[0].ctypes(
-            size, *pointers(point, gradient, result, packed)
-        )
+        assert not kernel.density_at.code.ctypes(size, *pointers(point, gradient, result, packed))
         return result[0]
 
     offsets = []

@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 from scipy import signal, stats
 
-from bayesmix._posterior.mixing import convergence
+from bayesmix._posterior.diagnostics import convergence
 from bayesmix._values.distributions import Beta, HalfStudentT
 
 

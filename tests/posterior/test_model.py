@@ -1,9 +1,6 @@
-"""The PyMC model. Only two tests compile it for sampling, since that takes long."""
-
-from dataclasses import dataclass
+"""The PyMC model. Only one test compiles it for sampling, since that takes long."""
 
 import numpy as np
-import nutpie
 import pymc as pm
 import pytest
 
@@ -70,28 +67,6 @@ def test_an_extended_model_is_sampled_and_summarised(fit, posterior, tmp_path):
     assert (extended.sensitivity().loc["weight", "likelihood"] > 0.05).all()
     extended.save(tmp_path / "extended.nc")
     assert Posterior.from_draws(fit, tmp_path / "extended.nc").drifts.equals(extended.drifts)
-
-
-def test_pymc_takes_over_if_nutpie_changes_its_internals(tree, monkeypatch):
-    with monkeypatch.context() as patch:
-        patch.setattr("bayesmix._posterior.model.model_sampler", None)
-        direct = bayesmix.sample(tree, seed=1).drifts
-
-    @dataclass(frozen=True)
-    class Changed(nutpie.compile_pymc.CompiledPyMCModel):
-        """It needs something that only nutpie's own compiler knows to give."""
-
-        layout: tuple = ("C",)
-
-        def _make_model(self, *arguments):
-            assert self.layout[0] == "C"
-            return super()._make_model(*arguments)
-
-    monkeypatch.setattr(nutpie.compile_pymc, "CompiledPyMCModel", Changed)
-    with pytest.warns(bayesmix.BayesmixWarning, match="nutpie .*TypeError.* through PyMC"):
-        slow = bayesmix.sample(tree, seed=1).drifts
-    assert (np.abs(slow["mean"] - direct["mean"]) < 0.15 * direct["sd"]).all()
-    assert (slow["sd"] / direct["sd"]).between(0.88, 1.12).all()
 
 
 @pytest.mark.parametrize("name", ["weight_logodds__", "drift_softplus__"])

@@ -12,6 +12,7 @@ from bayesmix._fit.fitted import fit_graph
 from bayesmix._posterior import sampler
 from bayesmix._posterior.api import sample_posterior
 from bayesmix._posterior.settings import Sampling
+from bayesmix._posterior.versions import load_nutpie
 from bayesmix._support.views import unwrap
 from bayesmix._values.moments import Moments, covariance_from_pairs
 from tests.support import two_pulses
@@ -189,10 +190,24 @@ def test_a_missed_target_brings_smaller_steps_and_more_draws_but_not_for_ever(fi
     assert "20 of the sampler's 4,000 draws diverged" in list(diagnostics.warnings(4))[1]
 
 
+def test_nutpies_public_way_takes_over_with_the_same_draws_if_it_changes(fit, monkeypatch):
+    direct = quiet_sample(fit, draws=100, chains=2)
+    monkeypatch.setattr(sampler, "is_own_process", lambda: True)
+    monkeypatch.delattr(load_nutpie().compile_pymc, "CompiledPyMCModel")
+    public = quiet_sample(fit, draws=100, chains=2)
+    assert all(public.groups[name].identical(group) for name, group in direct.groups.items())
+
+
 def test_an_interrupt_is_not_swallowed(fit, monkeypatch):
-    def interrupt(self):
+    def interrupt(*arguments):
         raise KeyboardInterrupt
 
+    load_nutpie()
+    monkeypatch.setattr("pickle.load", interrupt)  # while waiting for the helper
+    with pytest.raises(KeyboardInterrupt):
+        sampler.in_helper(abs, 1)
+    monkeypatch.undo()
+    monkeypatch.setattr(sampler, "is_own_process", lambda: True)
     monkeypatch.setattr(sys.modules["nutpie.sample"]._BackgroundSampler, "wait", interrupt)
     with pytest.raises(KeyboardInterrupt):
         bayesmix.sample(fit)
