@@ -10,7 +10,7 @@ from pathlib import Path
 
 from bayesmix._analysis.request import RunRequest
 from bayesmix._compare.bootstrap import bootstrap_search
-from bayesmix._compare.store import OtherRun, Store, of_another_version
+from bayesmix._compare.store import OtherRun, Store
 from bayesmix._compare.support import Replicates
 from bayesmix._search.found import FoundGraphs
 from bayesmix._support.errors import InputError
@@ -49,13 +49,13 @@ def _adopt_finished(store: Path, search: FoundGraphs) -> tuple[str, ...]:
 
     If not they are replaced, but for those of another version, which this one cannot make again.
     """
-    best, finished = search.best, store.with_name(FINISHED)
+    finished = store.with_name(FINISHED)
     try:
         with replacing(store) as scratch:
             shutil.copyfile(finished, scratch)
-            Store.open(scratch, best.data, search.settings, len(best.graph.migrations), search.seed)
+            Store(scratch, search, search.seed)
     except OtherRun as error:
-        if of_another_version(finished):
+        if error.of_another_version:
             note_inputs([finished])
             return (
                 f"The replicates in {FINISHED} could not be added to, since they were made with "

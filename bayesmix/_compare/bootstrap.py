@@ -93,7 +93,7 @@ def bootstrap_search(
     data, settings, graph = search.best.data, search.settings, search.best.graph
     blocks, migrations = block_count(data, "The bootstrap"), len(graph.migrations)
     seed = search.seed if seed is None else resolve_seed(seed)
-    kept = None if store is None else Store.open(store, data, settings, migrations, seed, asked)
+    kept = None if store is None else Store(store, search, seed, asked)
     graphs = dict(kept.finished) if kept else {}
     numbers = range(int(replicates))
     missing = [number for number in numbers if number not in graphs]

@@ -1,31 +1,28 @@
 """Finished bootstrap replicates on disk, so that an interrupted run can resume.
 
-The file has one JSON object on each line. The first says what was run, and each of the others
-holds a replicate. Lines are only ever added, so a kill can damage none but the last. Any version
-of bayesmix adds to them, and a replicate that names none is of the first line's version.
+The journal has a replicate on each line, as JSON. Any version of bayesmix adds to them, and a
+replicate that names none is of the header's version.
 """
 
 import hashlib
 import json
-import os
 from collections.abc import Iterator
-from contextlib import suppress
-from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from bayesmix._search.found import FoundGraphs
 from bayesmix._search.settings import Settings
 from bayesmix._support.errors import InputError
-from bayesmix._support.files import StrPath, replacing
+from bayesmix._support.files import StrPath
+from bayesmix._support.journal import JournalFile, JournalFormat
 from bayesmix._values.dataset import Dataset
 from bayesmix._values.graph import Graph
 from bayesmix._version import __version__
 
-FORMAT = "bayesmix bootstrap"
-FORMAT_VERSION = 1
-_REMEDY = "delete that file to start again, or write to another place"
+FORMAT = JournalFormat(
+    "bayesmix bootstrap", 1, "bootstrap replicates", keys=("populations", "fingerprint")
+)
 _OLD_CORRECTION = ", as by another version (0.1 read genotypes with --correction per-snp)"
 _WORDS = {
     "root": "outgroup",
@@ -42,63 +39,48 @@ class OtherRun(InputError):
     """A store holds the replicates of other data or settings."""
 
     differences: str
+    of_another_version: bool
 
 
-@dataclass(frozen=True)
 class Store:
     """An open store, which is known to hold replicates of the present run and of no other."""
 
-    path: Path
-    finished: dict[int, Graph]
-    versions: dict[int, str]
-
-    @classmethod
-    def open(
-        cls,
-        path: StrPath,
-        data: Dataset,
-        settings: Settings,
-        migrations: int,
-        seed: int,
-        asked: int | None = None,
-    ) -> "Store":
+    def __init__(
+        self, path: StrPath, search: FoundGraphs, seed: int, asked: int | None = None
+    ) -> None:
         """``asked`` is the number of migrations as known before the search, for `resumed_seed`."""
-        path, run = Path(path), _run(settings) | {"migrations": migrations, "seed": seed}
-        header, *lines = _lines(path) or [b""]
-        if header:
-            about = _header(path, header)
-            _require_same(path, about, data, run)
+        data, migrations = search.best.data, len(search.best.graph.migrations)
+        run = _run(search.settings) | {"migrations": migrations, "seed": seed}
+        self._journal = journal = JournalFile(path, FORMAT)
+        if journal.header:
+            _require_same(journal, data, run)
         else:
-            about = {"format": FORMAT, "format_version": FORMAT_VERSION, "asked": asked}
-            about |= {"version": __version__, **run, **_fingerprint(data)}
-            header = _line(about)
-        records = [_replicate(path, number, line) for number, line in enumerate(lines, 2)]
-        finished = {number: graph for number, graph, _ in records}
-        versions = {number: str(own or about.get("version")) for number, _, own in records}
-        with replacing(path) as scratch:  # Without a last line that a kill left unfinished.
-            scratch.write_bytes(b"".join([header, *lines]))
-        return cls(path, finished, versions)
+            journal.begin({"asked": asked, "version": __version__, **run, **_fingerprint(data)})
+        self.finished: dict[int, Graph] = {}
+        self._versions: dict[int, str] = {}
+        for number, line in enumerate(iter(lambda: journal.read(bytes), None), 2):
+            try:
+                record = json.loads(line)
+                self.finished[k := int(record["replicate"])] = Graph(record["edges"])
+                self._versions[k] = str(record.get("version") or journal.header.get("version"))
+            except (ValueError, KeyError, TypeError):
+                raise InputError(
+                    f"{path}, line {number}: this replicate is damaged. Delete the line, and it "
+                    "will be made again."
+                ) from None
 
     def add(self, number: int, graph: Graph) -> None:
-        with self.path.open("ab") as file:
-            file.write(_line({"replicate": number, "edges": graph.edges, "version": __version__}))
-            file.flush()
-            os.fsync(file.fileno())
+        record = {"replicate": number, "edges": graph.edges, "version": __version__}
+        self._journal.add(json.dumps(record).encode())
 
     def warnings(self, replicates: int) -> Iterator[str]:
-        others = [v for k, v in self.versions.items() if k < replicates and v != __version__]
+        others = [v for k, v in self._versions.items() if k < replicates and v != __version__]
         if others:
             yield (
                 f"{len(others)} of the {replicates} replicates were made by bayesmix "
                 f"{' and '.join(sorted(set(others)))}, whose search may have found other graphs "
                 "than this version's would. To have them all made anew, write to another place."
             )
-
-
-def of_another_version(path: Path) -> bool:
-    with suppress(InputError, IndexError):
-        return _header(path, _lines(path)[0]).get("version") != __version__
-    return False
 
 
 def resumed_seed(
@@ -108,14 +90,13 @@ def resumed_seed(
 
     A store of another run is refused now, before the search. None matches any number or seed.
     """
-    lines = _lines(Path(path))
-    if not lines:
+    journal = JournalFile(path, FORMAT)
+    if not journal.header:
         return seed
-    header = _header(Path(path), lines[0])
-    run = _run(settings) | {"seed": header["seed"] if seed is None else seed}
-    if migrations is not None and header.get("asked") is not None:
+    run = _run(settings) | {"seed": journal.seed if seed is None else seed}
+    if migrations is not None and journal.header.get("asked") is not None:
         run["asked"] = migrations
-    _require_same(Path(path), header, data, run)
+    _require_same(journal, data, run)
     return run["seed"]
 
 
@@ -137,10 +118,12 @@ def _fingerprint(data: Dataset) -> dict[str, Any]:
     return {"populations": list(data.populations), "fingerprint": mixtures}
 
 
-def _require_same(path: Path, header: dict[str, Any], data: Dataset, run: dict[str, Any]) -> None:
-    ours = _fingerprint(data)
-    same_data = header["populations"] == ours["populations"] and np.allclose(
-        header["fingerprint"], ours["fingerprint"], rtol=1e-11, atol=0
+def _require_same(journal: JournalFile, data: Dataset, run: dict[str, Any]) -> None:
+    header, ours = journal.header, _fingerprint(data)
+    same_data = (
+        header["populations"] == ours["populations"]
+        and np.shape(header["fingerprint"]) == np.shape(ours["fingerprint"])
+        and np.allclose(header["fingerprint"], ours["fingerprint"], rtol=1e-11, atol=0)
     )
     faults = [] if same_data else ["other data (or other blocks, filters or correction)"]
     if not same_data and header.get("version") != __version__:
@@ -153,55 +136,10 @@ def _require_same(path: Path, header: dict[str, Any], data: Dataset, run: dict[s
             faults.append(f"another {_WORDS.get(key, key)}{shown}")
     if faults:
         error = OtherRun(
-            f"{path}: the bootstrap cannot resume, since these replicates were made with "
-            f"{' and '.join(faults)}. Repeat the earlier settings, {_REMEDY}."
+            f"{journal.path}: the bootstrap cannot resume, since these replicates were made with "
+            f"{' and '.join(faults)}. Repeat the earlier settings, delete that file to start "
+            "again, or write to another place."
         )
         error.differences = " and ".join(faults)
+        error.of_another_version = header.get("version") != __version__
         raise error
-
-
-def _line(record: dict[str, Any]) -> bytes:
-    return json.dumps(record).encode() + b"\n"
-
-
-def _lines(path: Path) -> list[bytes]:
-    """The first line and the whole ones after it; none for a file that is not there."""
-    try:
-        lines = path.read_bytes().splitlines(keepends=True)
-    except FileNotFoundError:
-        return []
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}).") from None
-    first = [line.rstrip() + b"\n" for line in lines[:1]]
-    return first + [line for line in lines[1:] if line.endswith(b"\n")]
-
-
-def _header(path: Path, line: bytes) -> dict[str, Any]:
-    try:
-        header = json.loads(line)
-        ours = header["format"] == FORMAT
-        newer = ours and header["format_version"] > FORMAT_VERSION
-        whole = newer or (
-            {"seed", "populations"} <= set(header) and np.size(header["fingerprint"]) == 6
-        )
-    except (ValueError, KeyError, TypeError):
-        ours = newer = whole = False
-    if not (ours and whole):
-        raise InputError(f"{path}: this is not a file of bootstrap replicates. Move it away.")
-    if newer:
-        raise InputError(
-            f"{path}: a newer bayesmix wrote this (format version {header['format_version']}; "
-            f"this one reads {FORMAT_VERSION}). Upgrade bayesmix, {_REMEDY}."
-        )
-    return header
-
-
-def _replicate(path: Path, number: int, line: bytes) -> tuple[int, Graph, str | None]:
-    try:
-        record = json.loads(line)
-        return int(record["replicate"]), Graph(record["edges"]), record.get("version")
-    except (ValueError, KeyError, TypeError):
-        raise InputError(
-            f"{path}, line {number}: this replicate is damaged. Delete the line, and it will be "
-            "made again."
-        ) from None
