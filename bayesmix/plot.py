@@ -246,7 +246,7 @@ def save(ax: "Axes", path: StrPath) -> None:
     if kind not in _files.FORMATS:
         raise _errors.InputError(f"{path}: a figure's name must end in .svg, .pdf or .png.")
     with _replacing(path) as scratch:
-        scratch.write_bytes(_files.rendered(ax, kind, bbox_inches="tight"))
+        scratch.write_bytes(_files.rendered(ax.figure.figure, kind, bbox_inches="tight"))
 
 
 class _Subject(NamedTuple):

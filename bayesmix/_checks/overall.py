@@ -5,6 +5,7 @@ every correlation between the entries, so no covariance has to be estimated or i
 """
 
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -23,10 +24,12 @@ _ALL_PAIRS_UP_TO = 40
 _PARTNERS = 10
 
 
+@lru_cache(maxsize=4)
 def signs(groups: int, flips: int) -> np.ndarray:
     """(1 + flips, groups): the data as they are, then random signs, the same on every call."""
     drawn = np.random.default_rng(0).choice(np.array([-1, 1], np.float32), (1 + flips, groups))
     drawn[0] = 1
+    drawn.flags.writeable = False
     return drawn
 
 

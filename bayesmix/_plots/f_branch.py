@@ -32,7 +32,7 @@ _BAR, _BAR_STEPS, _BAR_ROOM = 140, 56, 44
 _LEAST_LIMIT = 0.1
 # The faintest cell must differ from an empty one.
 _PALEST, _DARK = 0.1, 0.55
-_UNDEFINED, _RULE = "#e4e4e4", "#d0d0d0"
+_UNDEFINED, _RULE, _REDS = "#e4e4e4", "#d0d0d0", colormaps["Reds"]
 _MOST_VECTOR_CELLS = 2000
 _CORNERS = np.array([(0, 0), (1, 0), (1, 1), (0, 1)])
 _NOTE = (
@@ -199,4 +199,4 @@ def _key_lines(tree: SpeciesTree, labels: list[str], width: float) -> list[tuple
 
 
 def _color(shares: np.ndarray | float) -> np.ndarray:
-    return colormaps["Reds"](_PALEST + (1 - _PALEST) * np.minimum(shares, 1))
+    return _REDS(_PALEST + (1 - _PALEST) * np.minimum(shares, 1))

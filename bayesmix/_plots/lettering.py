@@ -1,21 +1,28 @@
 """Text in figures: always literal, in a font that has its letters, and measured without drawing."""
 
+import io
 import unicodedata
 import warnings
+import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache, lru_cache
+from pathlib import Path
 from typing import Any
 
-from matplotlib import font_manager, rcParams
+from matplotlib import font_manager, get_cachedir, rcParams
+from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
+from matplotlib.text import Text
 from matplotlib.textpath import text_to_path
 
-from bayesmix._support.errors import quoted
+from bayesmix._support.errors import InputError, quoted
+from bayesmix._support.files import replacing
 
 LINE_HEIGHT = 1.3
 # Hinting makes text on a screen a little wider than its outlines.
 _HINTING = 1.04
+_COMMON = frozenset([*map(chr, range(32, 127)), *map(chr, range(160, 256)), *"\n−–→◇"])
 
 
 def printable(text: str) -> str:
@@ -73,6 +80,43 @@ def missing_letters_ignored() -> Iterator[None]:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
         yield
+
+
+def use_small_fonts(figure: Figure) -> None:
+    """Set each text that has only common letters in a copy of its font that has no others.
+
+    It looks the same. But each PDF embeds its fonts, and to pick the letters from a whole font
+    takes longer than to draw the figure.
+    """
+    for text in figure.findobj(Text):
+        font = text.get_fontproperties()
+        if font.get_file() is None and _COMMON.issuperset(text.get_text()):
+            font.set_file(_small_font(font_manager.findfont(font.copy())))
+
+
+@cache
+def _small_font(whole: str) -> Path | None:
+    """It is kept in matplotlib's cache, with a checksum. If it cannot be, the whole font serves."""
+    key = zlib.crc32(Path(whole).read_bytes() + "".join(sorted(_COMMON)).encode())
+    stem = Path(get_cachedir(), f"bayesmix-{key:x}")
+    with suppress(OSError, InputError):
+        for path in stem.parent.glob(f"{stem.name}-*.ttf"):
+            if path.stem.endswith(f"-{zlib.crc32(path.read_bytes()):x}"):
+                return path
+        from fontTools import subset
+
+        options = subset.Options(glyph_names=True, legacy_kern=True, layout_features=["liga"])
+        options.drop_tables += ["FFTM", "GPOS", "MATH"]  # The older table has the same kerning.
+        subsetter, content = subset.Subsetter(options), io.BytesIO()
+        subsetter.populate(text="".join(_COMMON))
+        with subset.load_font(whole, options) as font:
+            subsetter.subset(font)
+            font.save(content)
+        path = Path(f"{stem}-{zlib.crc32(content.getvalue()):x}.ttf")
+        with replacing(path) as scratch:
+            scratch.write_bytes(content.getvalue())
+        return path
+    return None
 
 
 @lru_cache(maxsize=4096)

@@ -33,7 +33,7 @@ NAME_SIZE, NOTE_SIZE, SMALL_SIZE = 8.5, 7.5, 6.5
 LARGEST_WEIGHT = 0.5
 
 # The pale end of the map would be lost on white.
-_PALEST = 0.3
+_PALEST, _WEIGHT_COLORS = 0.3, colormaps["YlOrRd"]
 
 # The user's axes, or what makes a figure: pyplot.figure or the plain Figure.
 Target = Axes | Callable[..., Figure]
@@ -45,7 +45,7 @@ _PAD, _AXIS_ROOM, _LEGEND_ROOM = 10, 34, 42
 
 def weight_color(weight: float) -> Color:
     """Yellow to dark red, as in TreeMix's plots; it also darkens steadily in grey."""
-    return colormaps["YlOrRd"](_PALEST + (1 - _PALEST) * min(weight / LARGEST_WEIGHT, 1))
+    return _WEIGHT_COLORS(_PALEST + (1 - _PALEST) * min(weight / LARGEST_WEIGHT, 1))
 
 
 def checked_colors(colors: Colors | None, populations: Sequence[str]) -> Colors:

@@ -65,8 +65,8 @@ def write_report(
     figures, converged = {}, not (posterior and posterior.convergence_warnings)
     with default_style():
         for name, ax in drawn():
-            paths = {kind: write_figure(folder, name, ax, kind) for kind in FORMATS}
-            figures[name] = _inline(paths["svg"].read_text("utf-8"), name)
+            write_figure(folder, name, ax, *FORMATS)
+            figures[name] = _inline((folder / f"figures/{name}.svg").read_text("utf-8"), name)
         rivals = dict(_rivals(fit, comparison))
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("bayesmix._report", "."),
@@ -122,7 +122,7 @@ def _rivals(fit: FittedGraph, comparison: Ranking | None) -> Iterator[tuple[str,
     for number, name in enumerate(comparison.tied):
         if (rival := comparison.fits[name]).graph != fit.graph:
             ax = draw_drift_tree(Figure, scene_of(rival), Skeleton(rival.graph), {})
-            yield name, _inline(rendered(ax, "svg").decode(), f"rival{number}")
+            yield name, _inline(rendered(ax.figure, "svg").decode(), f"rival{number}")
 
 
 def _inline(svg: str, name: str) -> Markup:

@@ -1,14 +1,21 @@
 """Saved figures: their formats, and names that stay text."""
 
+import io
+import re
 import subprocess
 import sys
+from base64 import b64decode
 from xml.etree import ElementTree
 
 import matplotlib
+import numpy as np
 import pytest
+from matplotlib import font_manager
+from PIL import Image
 
 from bayesmix import BayesmixWarning, InputError, plot
-from tests.support.figures import ODD_NAMES, exact_fit, renamed
+from bayesmix._plots import files, heat_maps, lettering
+from tests.support.figures import ODD_NAMES, exact_fit, random_graph, renamed
 
 
 def svg_texts(path):
@@ -75,3 +82,40 @@ assert not {"matplotlib.pyplot", "pandas"} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", script, tmp_path], check=True)
     assert "Lake" in svg_texts(tmp_path / "figures/graph.svg")
+
+
+def pixels(content):
+    """Averaged over squares of 8, since text may move by a part of a pixel."""
+    with Image.open(io.BytesIO(content)) as image:
+        return np.asarray(image.reduce(8), int)
+
+
+@pytest.mark.parametrize("draw", [plot.drift_tree, plot.residuals])
+def test_the_quick_files_of_a_run_are_those_that_matplotlib_saves(
+    tmp_path, monkeypatch, draw
+):
+    """The cells of a large heat map are pixels, also in the vector formats."""
+    monkeypatch.setattr(files, "_DPI", 150)
+    monkeypatch.setattr(heat_maps, "_MOST_VECTOR_CELLS", 10)
+    names = ["\N{HIRAGANA LETTER NO}", "Ελλάδα", "Åland", "A", "B", "C"]
+    ax = draw(exact_fit(random_graph(names, 1, seed=1)))
+    plain = {kind: files.rendered(ax.figure, kind) for kind in ("svg", "png")}
+    files.write_figure(tmp_path, "quick", ax, *files.FORMATS)
+    quick = {kind: (tmp_path / f"figures/quick.{kind}").read_bytes() for kind in files.FORMATS}
+    assert np.abs(pixels(quick["png"]) - pixels(plain["png"])).mean() < 0.5
+    assert svg_texts(io.BytesIO(quick["svg"])) == svg_texts(io.BytesIO(plain["svg"]))
+    images = [re.findall(rb"base64,([^\"]*)", each["svg"]) for each in (quick, plain)]
+    assert len(images[0]) == len(images[1]) == 2 * (draw is plot.residuals)
+    for ours, theirs in zip(*images, strict=True):
+        assert np.abs(pixels(b64decode(ours)) - pixels(b64decode(theirs))).mean() < 0.5
+    assert b"/FontFile2" in quick["pdf"]
+
+
+def test_a_damaged_small_font_is_made_anew_and_no_cache_is_needed(tmp_path, monkeypatch):
+    whole, small_font = font_manager.findfont("DejaVu Sans"), lettering._small_font.__wrapped__
+    monkeypatch.setattr(lettering, "get_cachedir", lambda: tmp_path)
+    path = small_font(whole)
+    path.write_bytes(path.read_bytes()[:100])
+    assert font_manager.get_font(small_font(whole)).get_char_index(ord("Å"))
+    monkeypatch.setattr(lettering, "get_cachedir", lambda: path / "no folder")
+    assert small_font(whole) is None
