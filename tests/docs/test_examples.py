@@ -54,6 +54,12 @@ def few_replicates(monkeypatch):
     monkeypatch.setattr("bayesmix._compare.bootstrap.run_tasks", repeating)
 
 
+@pytest.fixture(autouse=True)
+def one_format(monkeypatch):
+    """The report needs only the SVG figures. tests/figures checks the other two formats."""
+    monkeypatch.setattr("bayesmix._report.page.FORMATS", ["svg"])
+
+
 def command_lines(text):
     lines = text.replace("\\\n", " ").splitlines()
     return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("bayesmix ")]
@@ -97,9 +103,14 @@ def test_page(page):
                 (check_flags if block["mark"] else run_command)(words)
 
 
+@pytest.fixture(scope="module")
+def example():
+    return bayesmix.example()
+
+
 @pytest.mark.parametrize("name", MODULES)
-def test_docstrings(name):
-    data, graph = bayesmix.example()
+def test_docstrings(name, example):
+    data, graph = example
     outcome = doctest.testmod(
         import_module(name),
         extraglobs={"bayesmix": bayesmix, "data": data, "graph": graph},

@@ -91,9 +91,7 @@ def pixels(content):
 
 
 @pytest.mark.parametrize("draw", [plot.drift_tree, plot.residuals])
-def test_the_quick_files_of_a_run_are_those_that_matplotlib_saves(
-    tmp_path, monkeypatch, draw
-):
+def test_the_quick_files_of_a_run_are_those_that_matplotlib_saves(tmp_path, monkeypatch, draw):
     """The cells of a large heat map are pixels, also in the vector formats."""
     monkeypatch.setattr(files, "_DPI", 150)
     monkeypatch.setattr(heat_maps, "_MOST_VECTOR_CELLS", 10)

@@ -9,7 +9,6 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 import bayesmix
-from bayesmix._plots import files
 from tests.support.commands import call
 from tests.support.figures import ODD_NAMES, awkward, exact_fit
 from tests.support.resources import require_program
@@ -22,13 +21,10 @@ OFFLINE = [
 ]  # fmt: skip
 
 
-@pytest.fixture(scope="module", autouse=True)
-def quick_files():
-    """The page holds only the SVG figures, so the other two formats may be cheap ones."""
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(files, "_DPI", 40)
-        patch.setitem(files._SAVING, "pdf.fonttype", 3)
-        yield
+@pytest.fixture
+def one_format(monkeypatch):
+    """The page holds only the SVG figures."""
+    monkeypatch.setattr("bayesmix._report.page.FORMATS", ["svg"])
 
 
 @pytest.fixture(scope="module")
@@ -41,7 +37,7 @@ def browser():
 
 
 @pytest.fixture
-def open_report(browser, tmp_path):
+def open_report(browser, tmp_path, one_format):
     """Opens a copy with no other file beside it, which must load nothing and raise nothing."""
     page, events = browser.new_page(offline=True), []
     alone = tmp_path / "alone" / "report.html"
@@ -134,7 +130,7 @@ def test_names_with_markup_stay_text(open_report, tmp_path):
     rows = gzip.decompress((tmp_path / "counts.gz").read_bytes()).decode().partition("\n")[2]
     counts.write_text(" ".join(names) + "\n" + rows, "utf-8")
     quick = {"effort": 0.2, "graph_effort": 0.05, "candidates": 2, "seed": 1, "jobs": 1}
-    bayesmix.run(bayesmix.read_data(counts), migrations=2, **quick).save(tmp_path)
+    bayesmix.run(bayesmix.read_data(counts), migrations=2, draws=200, **quick).save(tmp_path)
     page = open_report(tmp_path)
     assert page.locator("script, b, img").count() == 0
     assert [row["Population"] for row in table_after(page, "Samples")] == names
@@ -147,7 +143,7 @@ def test_a_tree_that_misfits_is_told_so_and_shown_what_would_help(
     open_report, example_fit, tmp_path
 ):
     quick = {"graph_effort": 0, "candidates": 1, "seed": 1, "jobs": 1}
-    bayesmix.run(example_fit.data, root="Out", **quick).save(tmp_path)
+    bayesmix.run(example_fit.data, root="Out", draws=200, **quick).save(tmp_path)
     page = open_report(tmp_path)
     assert page.locator("h2").first.inner_text() == "Findings"
     assert "has no migration" in page.inner_text("#findings")
@@ -158,7 +154,7 @@ def test_a_tree_that_misfits_is_told_so_and_shown_what_would_help(
 
 def test_an_undetermined_weight_from_a_matrix_is_flagged_everywhere(open_report, tmp_path):
     fit = exact_fit(awkward("sisters"), error=1e-3)
-    bayesmix.run(fit.data, graph=fit.graph, seed=1, jobs=1).save(tmp_path)
+    bayesmix.run(fit.data, graph=fit.graph, draws=200, seed=1, jobs=1).save(tmp_path)
     page = open_report(tmp_path)
     findings = page.inner_text("#findings")
     assert "cannot be tested" in findings

@@ -1,10 +1,9 @@
 """Any damage to a graph file gives a result or a clear error that names the file."""
 
 import gzip
+import random
 
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from bayesmix import InputError, from_newick, read_graph, to_newick, write_graph
 from bayesmix._graph_files.fields import read_migrations
@@ -18,11 +17,6 @@ PIECES = [bytes([byte]) for byte in b"()[],:;'\"#\t\n\r -.e09\0\xff"] + [
     b"1e999",
     b"NA",
 ]
-edits = st.lists(
-    st.tuples(st.floats(0, 1), st.sampled_from([0, 1, 1, 7, 60, 10**6]), st.sampled_from(PIECES)),
-    min_size=1,
-    max_size=4,
-)
 
 
 @pytest.fixture(scope="module")
@@ -46,26 +40,30 @@ def folder(tmp_path_factory):
     + ["graph.qpgraph", "graph.admixtools.tsv", "snaq.out", "lone.treeout.gz"],
 )
 @pytest.mark.filterwarnings("ignore::bayesmix.BayesmixWarning")
-@settings(max_examples=150)
-@given(edits=edits)
-def test_a_result_or_a_clear_error(folder, name, edits):
-    path = folder / name
+def test_a_result_or_a_clear_error(folder, name):
+    path, rng = folder / name, random.Random(name)
     whole = path.read_bytes()
-    content = gzip.decompress(whole) if name.endswith(".gz") else whole
-    for place, removed, inserted in edits:
-        at = int(place * len(content))
-        content = content[:at] + inserted + content[at + removed :]
-    path.write_bytes(content)
+    try:
+        for _ in range(150):
+            content = gzip.decompress(whole) if name.endswith(".gz") else whole
+            for _ in range(rng.randint(1, 4)):
+                at, removed = rng.randint(0, len(content)), rng.choice([0, 1, 1, 7, 60, 10**6])
+                content = content[:at] + rng.choice(PIECES) + content[at + removed :]
+            path.write_bytes(content)
+            read_or_refuse(folder, name)
+    finally:
+        path.write_bytes(whole)
+
+
+def read_or_refuse(folder, name):
     try:
         if name == "known.txt":
-            assert read_migrations(path)
+            assert read_migrations(folder / name)
         else:
-            graph = read_graph(folder / "run" if name.startswith("run") else path)
+            graph = read_graph(folder / ("run" if name.startswith("run") else name))
             assert to_newick(graph).endswith(";")
     except InputError as error:
         assert str(error).startswith(str(folder / name.partition(".")[0]))
-    finally:
-        path.write_bytes(whole)
 
 
 @pytest.mark.parametrize(

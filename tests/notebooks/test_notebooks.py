@@ -1,9 +1,11 @@
 """The notebooks run from top to bottom, and their stories stay true."""
 
+import ast
 import re
 
 import nbformat
 import pytest
+from matplotlib import pyplot
 
 from tests.notebooks.execute import NOTEBOOKS, execute
 
@@ -49,11 +51,31 @@ def test_every_story_has_its_notebook():
     assert [path.stem for path in NOTEBOOKS] == list(CLAIMS)
 
 
+def run_here(notebook):
+    """As a kernel would, with the display of each cell's last value, but without starting one."""
+    namespace = {}
+    for cell in notebook.cells:
+        if cell.cell_type == "code":
+            module = ast.parse(cell.source)
+            last = module.body.pop().value if isinstance(module.body[-1], ast.Expr) else None
+            exec(compile(module, "<cell>", "exec"), namespace)
+            if last is not None:
+                value = eval(compile(ast.Expression(last), "<cell>", "eval"), namespace)
+                getattr(value, "_repr_html_", value.__repr__)()
+            for number in pyplot.get_fignums():
+                pyplot.figure(number).canvas.draw()
+            pyplot.close("all")
+
+
 @each_notebook
-def test_it_runs_and_its_claims_hold(path):
+@pytest.mark.filterwarnings("ignore::bayesmix.BayesmixWarning")
+def test_it_runs_and_its_claims_hold(path, tmp_path, monkeypatch):
+    """The quickest one runs in a real kernel."""
     notebook = nbformat.read(path, as_version=4)
     notebook.cells.append(nbformat.v4.new_code_cell(CLAIMS[path.stem]))
-    execute(notebook)
+    monkeypatch.chdir(tmp_path)
+    with pyplot.rc_context():
+        (execute if path.stem == "2-comparing-graphs" else run_here)(notebook)
 
 
 @each_notebook
