@@ -71,7 +71,8 @@ def write_figure(folder: Path, name: str, ax: "Axes", *kinds: str) -> None:
 
 def _laid_out(figure: Figure) -> Figure:
     """The same picture as a list of strokes, since placing them is half the work of each format."""
-    strokes, replayed = _Strokes(), Figure(figure.get_size_inches(), frameon=False)
+    strokes, size = _Strokes(), (figure.get_figwidth(), figure.get_figheight())
+    replayed = Figure(size, frameon=False)
     figure.set_dpi(72)
     with missing_letters_ignored():
         figure.draw(strokes)
@@ -108,7 +109,10 @@ class _Replay(Artist):
             if method.startswith("draw"):
                 # The unit changes while a vector format makes pixels of many cells.
                 scale = Affine2D().scale(renderer.points_to_pixels(1))
-                style, *rest = (x + scale if isinstance(x, Transform) else x for x in arguments)
+                style = arguments[0]
+                rest: list[Any] = [
+                    x + scale if isinstance(x, Transform) else x for x in arguments[1:]
+                ]
                 (context := renderer.new_gc()).copy_properties(style)
                 if (clip := style.get_clip_rectangle()) is not None:
                     context.set_clip_rectangle(clip.transformed(scale))
