@@ -114,7 +114,7 @@ def about_chains(agreement: Agreement, effort: float) -> Iterator[Finding]:
         )
 
 
-def _squares(samples: Sequence[RootedDraw], entries: int) -> np.ndarray:
+def _squares(samples: Sequence[RootedDraw], entries: float) -> np.ndarray:
     """Each draw's sum of squared residuals, in units of the sampling variance."""
     fit, factor = np.array([(s.log_likelihood, s.noise_factor) for s in samples]).T
     return (-2 * fit - entries * np.log(factor)) * factor

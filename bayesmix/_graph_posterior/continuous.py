@@ -13,7 +13,7 @@ from bayesmix._graph_posterior.model import ChainLikelihood
 _MOST_STEPS = 2000
 
 
-def continuous_fit(likelihood: ChainLikelihood) -> tuple[float, int]:
+def continuous_fit(likelihood: ChainLikelihood) -> tuple[float, float]:
     """The least sum of squared residuals that was found, and how many numbers it took."""
     from scipy.optimize import minimize
 

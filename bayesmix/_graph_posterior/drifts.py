@@ -6,6 +6,8 @@ Its drifts are drawn one by one from truncated normals (the GHK method), and the
 weight of that draw estimates the likelihood with the block integrated out. The same weight is
 found for the chain's present drifts, so the ratio of the two is an exact Metropolis ratio. Its
 cost depends on the size of the block, not of the graph.
+
+The plain twin in tests/support/plain_chain.py draws all drifts in this way at every move.
 """
 
 import math
@@ -14,10 +16,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesmix._graph_posterior.lanes import WIDTH, load, spread, store, sum_of
+from bayesmix._graph_posterior.lanes import WIDTH, dot, load, spread, store, sum_of
 from bayesmix._graph_posterior.model import LOMAX_SHAPE, ChainModel
-from bayesmix._graph_posterior.walker import Walker, fitted, pull
-from bayesmix._support.compiling import inner, unsigned
+from bayesmix._graph_posterior.walker import Walker, pull, weigh_loads
+from bayesmix._support.compiling import inner, signed, unsigned
 
 # The correlation between two drifts' estimates from which their branches count as neighbours.
 _NEAR = 0.2
@@ -35,8 +37,7 @@ class Block(NamedTuple):
 
     ``nodes[0]`` lists the branches, and ``nodes[1]`` their places in the order of elimination.
     ``system`` is the upper triangle of the drifts' precision, followed by a column for the data's
-    pull on each; ``rows`` is what `eliminate` makes of it. ``loads`` has each branch's t, and a
-    last row of scratch.
+    pull on each; ``rows`` is what `eliminate` makes of it.
     ``scales`` are the Lomax prior's, the likelihood's ceiling and the length of a long branch.
     The draws take the last two ``reach[0]`` times as large.
     """
@@ -45,7 +46,6 @@ class Block(NamedTuple):
     system: np.ndarray
     rows: np.ndarray
     notes: np.ndarray
-    loads: np.ndarray
     scales: tuple[float, float, float]
     reach: np.ndarray
 
@@ -56,13 +56,16 @@ def new_block(model: ChainModel, size: int) -> Block:
     scales = (float(lomax), float(model.likelihood.ceiling), float(prior.longest))
     nodes, notes = np.zeros((2, size), np.int64), np.zeros((6, size))
     system, rows = np.zeros((2, size, size))
-    loads = np.zeros((size, model.likelihood.gains.size))
-    return Block(nodes, system, rows, notes, loads, scales, np.ones(1))
+    return Block(nodes, system, rows, notes, scales, np.ones(1))
 
 
 @inner
 def hold_the_rest(now: Walker, new: Walker, near: np.ndarray) -> None:
-    """Flag the neighbours, as the move back would, and give ``new`` the drifts of the others."""
+    """Flag the neighbours, as the move back would, and give ``new`` the drifts of the others.
+
+    Two drifts' estimates are correlated by about (a_u'a_v)² / (|a_u|² |a_v|²). The squares of that
+    are summed over the changed nodes v, with both their old vectors and their new ones.
+    """
     closeness, size = new.drift, len(near)
     for u in range(0, size, WIDTH):
         store(closeness, 0, u, spread(0.0))
@@ -102,40 +105,49 @@ def gather(
         nodes[0, unsigned(count)] = v
         count += near[v]
     for i in range(count):
-        v = unsigned(nodes[0, i])
-        gram, seen = (new.gram, new.seen) if proposed and new.changed[v] else (now.gram, now.seen)
-        loads = new.loads if proposed and new.changed[v] else now.loads
-        for j in range(unsigned(i), unsigned(count)):
-            block.system[i, j] = precision * gram[v, unsigned(nodes[0, j])] ** 2
-        explained = fitted(gram, loads, nodes[0, i], new.drift, now.pulled)
-        block.system[i, count] = precision * (seen[v, v] - explained)
-        for k in range(0, loads.shape[1], WIDTH):
-            store(block.loads, i, k, load(loads, v, k))
-        shortness = max(2 * gram[v, v] / block.scales[1], 1 / block.scales[2])
+        v = nodes[0, i]
+        if proposed and new.changed[v]:
+            _fill_changed(now, new, block, i, count, precision)
+            length = new.gram[v, v]
+        else:
+            for j in range(unsigned(i), unsigned(count)):
+                block.system[i, j] = precision * now.overlap[unsigned(v), unsigned(nodes[0, j])]
+            explained = dot(now.overlap, v, new.drift, signed(0))
+            block.system[i, count], length = (
+                precision * (now.seen[v, v] - explained),
+                now.gram[v, v],
+            )
+        shortness = max(2 * length / block.scales[1], 1 / block.scales[2])
         notes[_RIDGE, i] = (shortness / block.reach[0]) ** 2
         notes[VALUE, i], notes[_SLACK, i], nodes[1, i] = now.drift[0, v], errors[v], i
-    if now.gains.shape[1]:
-        _add_axes(block, count, now.gains, precision)
     return count
 
 
 @inner
-def _add_axes(block: Block, count: int, gains: np.ndarray, precision: float) -> None:
-    """Add the sum over k of g_k t_uk t_vk to the precision of each two drifts."""
-    loads, weighed = block.loads, len(block.loads) - 1
-    for i in range(count):
-        for k in range(0, gains.shape[1], WIDTH):
-            store(loads, weighed, k, spread(precision) * load(gains, 0, k) * load(loads, i, k))
-        for j in range(i, count):
-            sums = load(loads, weighed, 0) * load(loads, j, 0)
-            for k in range(WIDTH, gains.shape[1], WIDTH):
-                sums = sums + load(loads, weighed, k) * load(loads, j, k)
-            block.system[i, unsigned(j)] += sum_of(sums)
+def _fill_changed(
+    now: Walker, new: Walker, block: Block, i: int, count: int, precision: float
+) -> None:
+    """The system's row for a changed node, whose overlaps (a_u'a_v)² + g t_u t_v are not kept."""
+    v, sums = block.nodes[0, i], spread(0.0)
+    weigh_loads(now, new.loads, v)
+    for j in range(unsigned(i), unsigned(count)):
+        u = block.nodes[0, j]
+        along_axes = dot(new.loads if new.changed[u] else now.loads, u, now.pulled, signed(1))
+        block.system[i, j] = precision * (new.gram[unsigned(v), unsigned(u)] ** 2 + along_axes)
+    for u in range(0, len(new.weight), WIDTH):
+        products = load(new.gram, v, u)
+        sums = sums + products * products * load(new.drift, 0, u)
+    explained = sum_of(sums) + dot(new.loads, v, now.pulled, signed(0))
+    block.system[i, count] = precision * (new.seen[v, v] - explained)
 
 
 @inner
 def eliminate(block: Block, count: int, source: np.ndarray) -> None:
-    """Gaussian elimination, without pivoting, of the ``source`` into the block's rows."""
+    """Gaussian elimination, without pivoting, of the ``source`` into the block's rows.
+
+    Given the later drifts x_j, drift i is then normal with the precision d_i = rows[i, i] plus its
+    ridge, and the mean (rows[i, count] - sum of rows[i, j] x_j) / d_i.
+    """
     rows, notes = block.rows, block.notes
     for i in range(count):
         for start in range(i - i % WIDTH, count + 1, WIDTH):
@@ -186,7 +198,12 @@ def sort(block: Block, count: int) -> None:
 
 @inner
 def weigh(block: Block, count: int, drawing: bool) -> float:
-    """The log importance weight of the block's values, which are first drawn if ``drawing``."""
+    """The log importance weight of the block's values, which are first drawn if ``drawing``.
+
+    It is likelihood times prior, over the density of the draw. The normal parts cancel but for
+    their peak and each √(2π) sd. That leaves each drift's chance to lie above its bound, its Lomax
+    prior, and the ridge taken out again. Factors gather in ``product``, to spare logarithms.
+    """
     rows, notes, scale, total, product = block.rows, block.notes, block.scales[0], 0.0, 1.0
     for i in range(count):
         notes[_REST, i] = rows[i, count]
@@ -201,7 +218,7 @@ def weigh(block: Block, count: int, drawing: bool) -> float:
         tail = 1 + max(value + notes[_SLACK, at], 0.0) / scale
         product *= _ROOT_2PI * sd * LOMAX_SHAPE / scale / tail ** (LOMAX_SHAPE + 1)
         total += notes[_RIDGE, at] * value * value / 2
-        if low > 4 * _SURE:
+        if low > 4 * _SURE:  # erfc would underflow, so this is its asymptotic series.
             total -= low * low / 2
             product *= (1 - 1 / low**2 + 3 / low**4) / (low * _ROOT_2PI)
         elif low > -_SURE:
@@ -269,7 +286,7 @@ def rough_gain(now: Walker, new: Walker, trial: Trial, precision: float) -> tupl
         )
         eliminate(block, count, block.system)
         least, most = bounds(block, count)
-        low, high = least - high, most - low
+        low, high = least - high, most - low  # In the end, the new side's less the old side's.
     return low, high
 
 

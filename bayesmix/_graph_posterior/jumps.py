@@ -4,6 +4,8 @@ Graphs that fit alike often differ by several edits, and all graphs between them
 holds both versions of such a part, so a chain that finds one in its graph can try the other in one
 move. The way back is the same patch, so the patches change how fast the chains mix, and not what
 they sample. Nodes are named by what lies below them, so a patch fits whatever the rest is like.
+
+Jumps have no plain twin: the tests hold a chain with them to the plain one without.
 """
 
 import math

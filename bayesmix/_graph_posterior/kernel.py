@@ -1,6 +1,8 @@
 """The Metropolis-Hastings steps of one chain.
 
-A sweep is some blind moves, a stretch of the list of patches, and steps of single numbers.
+A sweep is some blind moves, a stretch of the list of patches, and steps of single numbers: the
+noise's factor, each tip's error and each drift. The plain twin is `sample` in
+tests/support/plain_chain.py.
 """
 
 import math
@@ -11,6 +13,7 @@ import numpy as np
 
 from bayesmix._graph_posterior.drifts import Trial, exact_gain, rough_gain, set_reach, take_drifts
 from bayesmix._graph_posterior.jumps import MOST_ADDED, Patches, added_by, jump, next_side
+from bayesmix._graph_posterior.lanes import dot
 from bayesmix._graph_posterior.model import (
     FITTING,
     LOMAX_SHAPE,
@@ -25,11 +28,9 @@ from bayesmix._graph_posterior.walker import (
     Walker,
     adopt,
     find_changes,
-    fitted,
     misfit,
     name_nodes,
     prepare,
-    pull,
     survey,
 )
 from bayesmix._search.edits import ADD, REMOVE
@@ -85,6 +86,8 @@ def advance(model: ChainModel, patches: Patches, bench: Bench, fresh_seed: int) 
 
 @inner
 def _take_steps(model: ChainModel, patches: Patches, bench: Bench) -> bool:
+    """Each turn makes ``new`` by a jump or a blind move. ``ratio`` is the log of the Hastings ratio
+    and of the priors' ratio, but for the drifts' priors, which come with the likelihood."""
     now, new, tally, n = bench.now, bench.new, bench.tally[0], len(model.limits.marks)
     m = signed(0)
     for v in range(len(now.weight)):
@@ -129,7 +132,11 @@ def _take_steps(model: ChainModel, patches: Patches, bench: Bench) -> bool:
 def _is_accepted(
     now: Walker, new: Walker, trial: Trial, n: int, precision: float, ratio: float
 ) -> bool:
-    """Delayed acceptance: most proposals fail a screen, whose verdict the second stage undoes."""
+    """Delayed acceptance: most proposals fail a screen, whose verdict the second stage undoes.
+
+    The screen is 0 unless both limits on the log ratio lie clearly on one side of 0, and the move
+    back has the opposite screen. So the two stages together keep detailed balance.
+    """
     find_changes(now, new, n)
     low, high = rough_gain(now, new, trial, precision)
     screen = min(high + ratio + _MARGIN, 0.0) + max(low + ratio - _MARGIN, 0.0)
@@ -191,18 +198,13 @@ def step_tip_errors(model: ChainModel, drift: np.ndarray, errors: np.ndarray) ->
 @inner
 def step_drifts(model: ChainModel, now: Walker, errors: np.ndarray, precision: float) -> None:
     """Offer each drift a value from its prior, whose tail the draws in `drifts` cannot reach."""
-    pull(now, now.drift)
     for v in range(len(errors)):
         if now.carries[v]:
             value = model.prior.mean_drift * (LOMAX_SHAPE - 1) * _lomax() - errors[v]
-            slope = now.seen[v, v] - fitted(now.gram, now.loads, v, now.drift, now.pulled)
-            step, bend = value - now.drift[0, v], now.gram[v, v] ** 2
-            for k in range(now.gains.shape[1]):
-                bend += now.gains[0, k] * now.loads[v, k] ** 2
+            slope = now.seen[v, v] - dot(now.overlap, v, now.drift, signed(0))
+            step, bend = value - now.drift[0, v], now.overlap[v, v]
             if math.log(1 - random()) <= precision * step * (slope - step * bend / 2):
                 now.drift[0, v] = value
-                for k in range(now.gains.shape[1]):
-                    now.pulled[0, k] += step * now.gains[0, k] * now.loads[v, k]
 
 
 @inner

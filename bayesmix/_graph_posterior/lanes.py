@@ -7,11 +7,12 @@ vectorise, and for a call to LAPACK to pay. LLVM's own vectors compile on any pr
 import operator
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba.core import types
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from bayesmix._support.compiling import intrinsic
+from bayesmix._support.compiling import inner, intrinsic
 
 WIDTH = 16
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
@@ -69,6 +70,17 @@ def sum_of(_: Any, lanes: Any) -> Any:
         return builder.extract_element(sums, _INDEX(0))
 
     return types.float64(_LANES), write
+
+
+@inner
+def dot(first: np.ndarray, i: int, second: np.ndarray, j: int) -> float:
+    """Of row i of one matrix and row j of another. Their width is a multiple of `WIDTH`, or 0."""
+    if not first.shape[1]:
+        return 0.0
+    sums = load(first, i, 0) * load(second, j, 0)
+    for k in range(WIDTH, first.shape[1], WIDTH):
+        sums = sums + load(first, i, k) * load(second, j, k)
+    return sum_of(sums)
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

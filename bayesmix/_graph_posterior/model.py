@@ -26,15 +26,16 @@ class ChainLikelihood(NamedTuple):
     """``products`` holds a_i'a_j and a_i'(PS) a_j for the leaves, and ``total`` is <S, PS>.
 
     Row i n + j of ``axes`` is a_i'U_k a_j, and the one row of ``gains`` is g; zeros fill both to a
-    whole number of lanes. ``ceiling`` is about the most that one branch can add to S, as c |a|². A
-    ``power`` of 0 turns the likelihood off.
+    whole number of lanes. ``entries`` is the sum of squared residuals to expect without misfit.
+    ``ceiling`` is about the most that one branch can add to S, as c |a|². A ``power`` of 0 turns
+    the likelihood off.
     """
 
     products: np.ndarray
     axes: np.ndarray
     gains: np.ndarray
     total: float
-    entries: int
+    entries: float
     ceiling: float
     power: float = 1.0
 

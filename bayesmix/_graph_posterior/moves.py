@@ -1,4 +1,7 @@
-"""The search's edits as reversible moves, and blind proposals of them."""
+"""The search's edits as reversible moves, and blind proposals of them.
+
+The plain twins are the proposals of tests/support/plain_chain.py.
+"""
 
 import math
 from random import gauss, random
@@ -72,7 +75,11 @@ def make(now: Walker, new: Walker, n: int, move: Move) -> None:
 
 @inner
 def blind_move(now: Walker, n: int, m: int) -> tuple[Move, float]:
-    """A move, and its log Hastings ratio."""
+    """A move, and its log Hastings ratio.
+
+    A birth picks one of E² pairs of edges and a share with the density 1 / (2√w), and its death one
+    of the 2 (m + 1) edges into admixed nodes. Every other move is as likely as its reverse.
+    """
     edges, luck = 2 * n - 2 + 3 * m, random()
     if luck < _BIRTHS:
         share = random() ** 2

@@ -31,6 +31,10 @@ from bayesmix._values.noise import Metric, Noise, are_linked, neighbour_products
 # Without lineage sorting, species have no noise at all off the slopes.
 _LEAST_LEVEL = 1e-3  # of the mean variance along them
 _FEWEST_GROUPS = 40
+_TYPICAL, _MOST_ALLOWANCE = (
+    1.1,
+    2.0,
+)  # A typical migration is left this much noisier than the level.
 
 # No variance goes below this: a direction in which no block varies may still have a small bias.
 _LEAST_VARIANCE = 0.3
@@ -42,6 +46,7 @@ _MANY_POPULATIONS, _MOST_LEEWAY = 20, 2.5
 _NOTABLE, _NEAR_ZERO = 7.0, 25.0  # in z²
 _PROBES, _SHORTLIST, _AT_ONCE, _TURNS, _FOLDS = 48, 12, 8, 4, 10
 _LEAST_NEW = 1e-4  # the share of a squared score that must lie outside the subspace
+_VISIBLE = 1e-5  # of the largest variance of a new migration's score
 _BATCH = 2_000_000  # scores held at once
 
 # The share of the largest distance that recurrent mutation may hide, and the FST from which it can.
@@ -64,7 +69,7 @@ def likelihood_of(
         columns,
         np.pad(gains, (0, columns.shape[1] - len(gains)))[None].copy(),
         float(seen @ weighed),
-        metric.entries,
+        float(metric.entries),
         float(np.abs(np.linalg.eigvalsh(plain)).mean()),
     )
 
@@ -85,6 +90,8 @@ class LearntNoise:
         What recurrent mutation may add, in rows of one prior sd; none between close populations.
     linkage
         How many times the variance is larger than if the blocks were independent.
+    allowance, slopes
+        How many times a variance of 1 exceeds that off a graph's slopes, and how many those are.
     understated
         The worst ratio of variances that the last lesson found along a direction that mattered.
     """
@@ -97,6 +104,8 @@ class LearntNoise:
     variances: np.ndarray
     bends: np.ndarray
     linkage: float
+    allowance: float = 1.0
+    slopes: int = 0
     understated: float = 1.0
 
     @classmethod
@@ -105,7 +114,8 @@ class LearntNoise:
     ) -> "LearntNoise":
         """Noise along a graph's slopes is larger, so the level is that of the noise off them.
 
-        The first graph serves that leaves a fair share of the entries off its slopes.
+        The first graph serves that leaves a fair share of the entries off its slopes. The level is
+        then raised to near that of a typical new migration, so that only unusual ones need an axis.
         """
         errors = rest = noise.metric.whiten(noise.errors)
         free, least = errors.shape[1], 0.0
@@ -120,7 +130,7 @@ class LearntNoise:
         errors, rest = _in_unlinked_groups(errors, rest)
         level = max((rest**2).sum() / free, least)
         metric = noise.metric.in_units_of(level)
-        return cls(
+        plain = cls(
             noise.mean,
             metric,
             errors / np.sqrt(level),
@@ -129,6 +139,18 @@ class LearntNoise:
             np.ones(0),
             _bends(noise.mean, heterozygosity, metric),
             level / independent,
+            slopes=metric.entries - free,
+        )
+        graph = State.of(designs[0].graph, designs[0].populations)
+        ratio = float(
+            np.clip(_Tangent(plain, graph).typical_ratio() / _TYPICAL, 1, _MOST_ALLOWANCE)
+        )
+        return replace(
+            plain,
+            metric=metric.in_units_of(ratio),
+            errors=plain.errors / np.sqrt(ratio),
+            bends=plain.bends / np.sqrt(ratio),
+            allowance=ratio,
         )
 
     @property
@@ -141,7 +163,10 @@ class LearntNoise:
     def likelihood(self) -> ChainLikelihood:
         whole = self._plus(self.bends, np.ones(len(self.bends)))
         kept = np.abs(np.log(whole.variances)) > _NEGLIGIBLE * self.leeway
-        return likelihood_of(self.covariance, self.metric, whole.axes[kept], whole.variances[kept])
+        found = likelihood_of(self.covariance, self.metric, whole.axes[kept], whole.variances[kept])
+        # The allowance must not hide misfit, which is judged by the noise that is really there.
+        rest = max(found.entries - self.slopes - kept.sum(), 0)
+        return found._replace(entries=float(found.entries - rest + rest / self.allowance))
 
     def learnt_from(self, graphs: Iterable[State]) -> "LearntNoise":
         """In these graphs one of the root's branches has the drift of both."""
@@ -168,7 +193,7 @@ class LearntNoise:
         noise, hidden = self, -np.log1p(-min(len(self.axes) / len(self.errors), 0.5))
         for graph in graphs:
             found, rows, steps = _Tangent(noise, graph).directions(), [], []
-            slopes, scores = (part[found.above == _DECISIVE] for part in found[:2])
+            slopes, scores = (part[found.decisive] for part in found[:2])
             for _ in range(min(len(slopes), _AT_ONCE)):
                 gaps = noise._gaps(slopes, scores, hidden).clip(-_NOISIER, _NOISIER)
                 if abs(gaps[k := np.abs(gaps).argmax()]) < _NEGLIGIBLE * self.leeway:
@@ -248,13 +273,14 @@ class _Directions(NamedTuple):
     """``scores`` are the ``slopes`` times the precision.
 
     Each is left alone while the ln of the blocks' variance over the model's lies between
-    -``below`` and ``above``.
+    -``below`` and ``above``. A ``decisive`` one is a weight's, or a favoured migration's.
     """
 
     slopes: np.ndarray
     scores: np.ndarray
     above: np.ndarray
     below: np.ndarray
+    decisive: np.ndarray
 
 
 class _Tangent:
@@ -269,13 +295,17 @@ class _Tangent:
         shares = ancestry_shares(parents, weight)
         self._ancestry = a = shares[:, :n] @ metric.leaves
         self._shared = shared = (shares.T * np.maximum(drift, 0)) @ a  # with the leaves
-        self._noise, self._parents, self._weights = noise, parents, len(admixed)
+        self._noise, self._weights = noise, len(admixed)
+        self._heads, self._tails = np.nonzero(parents >= 0)[0], parents[parents >= 0]
         main, source = parents[admixed].T
         room = np.minimum(weight, 1 - weight)[admixed, None]
         branches = np.flatnonzero((parents[:, 0] >= 0) & (drift > 0))
         by_drift = metric.products(a[branches], a[branches] * drift[branches, None])
         by_weight = metric.products(a[admixed], 2 * room * (shared[source] - shared[main]))
         self._residual = metric.whiten(noise.covariance[None])[0] - by_drift.sum(0)
+        # Beside much misfit, a small error in the noise matters little.
+        misfit = noise.weighed(self._residual) @ self._residual / metric.entries
+        self._doubt = float(np.clip(misfit * noise.allowance, 1, noise.leeway))
         self._slopes = np.vstack([by_weight, by_drift, noise.bends])
         self._scores = noise.weighed(self._slopes)
         information = self._scores @ self._slopes.T
@@ -294,6 +324,15 @@ class _Tangent:
         variance = max(((self._noise.errors @ score) ** 2).sum(), score @ self._slopes[kept])
         return float(score @ self._residual / np.sqrt(variance))
 
+    def typical_ratio(self) -> float:
+        """The median over new migrations of the blocks' variance over the model's."""
+        noise, entries = self._noise, self._noise.metric.entries
+        # With few entries the probes would all err alike, and the identity costs little.
+        probes = np.eye(entries) if entries <= len(noise.errors) else noise.probes
+        blocks, model = self._squares(noise.errors), self._squares(probes)
+        visible = model > _VISIBLE * model.max()
+        return float(np.median(blocks[visible] / model[visible])) if visible.any() else 1.0
+
     def _own(self) -> _Directions:
         """Each parameter's slope, less its regression on the others."""
         count = len(self._slopes) - len(self._noise.bends)
@@ -303,18 +342,15 @@ class _Tangent:
         is_weight = np.arange(count) < self._weights
         z2 = np.minimum(model, model**2 / (blocks + 1e-100))
         kept = (model > 1) & (is_weight | (z2 < _NEAR_ZERO))
-        above, below = np.where(
-            is_weight, [[_DECISIVE], [_QUIETER]], [[_SHORT * self._noise.leeway], [np.inf]]
-        )
-        return _Directions(slopes[kept], scores[kept], above[kept], below[kept])
+        above = np.where(is_weight, _DECISIVE * self._doubt, _SHORT * self._noise.leeway)
+        below = np.where(is_weight, _QUIETER * self._doubt, np.inf)
+        return _Directions(*(part[kept] for part in (slopes, scores, above, below, is_weight)))
 
     def _new_edges(self) -> _Directions:
         """From each node into each edge. Draws of the model's noise give its variances roughly."""
-        noise, parents = self._noise, self._parents
-        heads, sides = np.nonzero(parents >= 0)
-        tails = parents[heads, sides]
+        noise, heads, tails = self._noise, self._heads, self._tails
         seen, blocks, model = (
-            self._squares(rows, heads, tails)
+            self._squares(rows)
             for rows in (self._residual[None], noise.errors, noise.weighed(noise.probes, 0.5))
         )
         floor = 1e-9 * model.max() + 1e-30
@@ -325,16 +361,17 @@ class _Tangent:
         slopes = whole - whole @ self._scores.T @ self._inverse @ self._slopes
         scores = noise.weighed(slopes)
         model, blocks = (slopes * scores).sum(1), ((scores @ noise.errors.T) ** 2).sum(1)
-        pull = (scores @ self._residual) ** 2
+        pull = (scores @ self._residual) ** 2 / self._doubt
         kept = model > 1e-9 * (whole**2).sum(1)
         noisier = _NOISIER * max(np.sqrt(200 / len(noise.errors)), noise.leeway)
-        above = np.where(pull > _NOTABLE * model, _DECISIVE, noisier)
-        below = np.where(pull > _NOTABLE * blocks, _QUIETER, np.inf)
-        return _Directions(slopes[kept], scores[kept], above[kept], below[kept])
+        above = np.where(is_favoured := pull > _NOTABLE * model, _DECISIVE * self._doubt, noisier)
+        below = np.where(pull > _NOTABLE * blocks, _QUIETER * self._doubt, np.inf)
+        return _Directions(*(part[kept] for part in (slopes, scores, above, below, is_favoured)))
 
-    def _squares(self, rows: np.ndarray, heads: np.ndarray, tails: np.ndarray) -> np.ndarray:
+    def _squares(self, rows: np.ndarray) -> np.ndarray:
         """(edges, nodes): the sum over the rows of each new migration's squared score."""
         rows = self._noise.weighed(rows) - rows @ self._scores.T @ self._inverse @ self._scores
+        heads, tails = self._heads, self._tails
         targets, sources = self._ancestry[heads], self._shared.T.copy()
         total = np.zeros((len(heads), sources.shape[1]))
         for part in np.array_split(rows, 1 + len(rows) * total.size // _BATCH):

@@ -41,11 +41,15 @@ def prior_of(
 def graph_prior(n: int, odds: float, most: int) -> np.ndarray:
     """For `Prior.of_a_graph`, such that ``odds`` is about P(m + 1) / P(m), up to ``most``.
 
-    A graph of E edges takes a new migration in about E² ways, and each graph so made is reached
-    from about 2 (m + 1) others.
+    A graph of E edges takes a new migration in about (E - 2) (E - 3 - log2 E) ways that data could
+    show: the two edges do not meet, and the source is not below the target. Each graph so made is
+    reached from about 2 (m + 1) others. The other ways are pruned from the draws, so they must not
+    use up the odds.
     """
     m = np.arange(most)
-    steps = np.log(odds * 2 * (m + 1) / (2 * n - 2 + 3 * m) ** 2)
+    edges = 2 * n - 2 + 3 * m
+    ways = np.maximum((edges - 2) * (edges - 3 - np.log2(edges)), edges**2 / 3)
+    steps = np.log(odds * 2 * (m + 1) / ways)
     return np.concatenate([[0.0], steps.cumsum(), np.full(_LEAST_ROOM, -np.inf)])
 
 

@@ -70,38 +70,61 @@ class Sampler:
 
     def _converge(self, chains: list[Chain]) -> Sampled:
         """Should the chains come to graphs whose noise is understated, their count starts anew."""
-        sweeps, done, restarts = self.schedule.sweeps, 0, 0
+        schedule, sweeps, done, restarts = self.schedule, self.schedule.sweeps, 0, 0
         kept: list[list[RootedDraw]] = [[] for _ in chains]
+        # A round is made of equal parts, and each part always comes from one line of strands.
+        parts = (np.arange(plan.ROUND_DRAWS) * plan.MOST_STRANDS // plan.ROUND_DRAWS).tolist()
+        lines: list[int] = []
         while True:
-            rounds = self._round(chains, plan.ROUND_DRAWS, sweeps)
-            chains, done = [each.chain for each in rounds], done + plan.ROUND_DRAWS * sweeps
-            for samples, each in zip(kept, rounds, strict=True):
-                samples += map(self._sample, each.draws)
+            chains, drawn = self._strands_round(chains, sweeps)
+            for samples, draws in zip(kept, drawn, strict=True):
+                samples += map(self._sample, draws)
+            lines, done = lines + parts, done + plan.ROUND_DRAWS * sweeps
             self.report(plan.ROUND_DRAWS * sweeps)
-            count = len(kept[0]) // plan.ROUND_DRAWS
+            count = len(lines) // plan.ROUND_DRAWS
             if count <= plan.LEAST_ROUNDS // 4:
-                graphs = _some((each.draws for each in rounds), 2 * _LESSONS)
-                self.noise = self.noise.learnt_from(graphs)
+                self.noise = self.noise.learnt_from(graphs := _some(drawn, 2 * _LESSONS))
                 if count == plan.LEAST_ROUNDS // 4:
                     self.noise = self.noise.polished(graphs)
             if count < plan.LEAST_ROUNDS:
                 continue
-            late = [samples[len(samples) // 4 :] for samples in kept]
-            agreement = Agreement.of([[each.claims for each in samples] for samples in late])
-            ends = agreement.within(self.schedule.margin(done)) or done >= self.schedule.most_sweeps
-            if (ends or count == plan.MOST_ROUNDS) and restarts < _MOST_RESTARTS:
-                lessons = [
-                    self.noise.learnt_from([graph]) for graph in _some((r.draws for r in rounds), 3)
-                ]
-                if np.median([each.understated for each in lessons]) > _UNDERSTATED:
-                    self.noise = max(lessons, key=lambda each: each.understated)
-                    kept, restarts = [[] for _ in chains], restarts + 1
-                    sweeps = max(sweeps // 2, self.schedule.sweeps)
-                    continue
-            if ends:
+            late, margin = [samples[len(lines) // 4 :] for samples in kept], schedule.margin(done)
+            width = plan.MOST_STRANDS * plan.CHAINS // len(chains)
+            agreement = Agreement.of(
+                [[each.claims for each in samples] for samples in late],
+                [line // width for line in lines[len(lines) // 4 :]],
+            )
+            ends = agreement.within(margin) or done >= schedule.most_sweeps
+            # Draws cost too, so those that would later be thinned out are not made at all.
+            is_far = agreement.is_far(margin) and 2 * done <= schedule.most_sweeps
+            thins = count == plan.MOST_ROUNDS or (count == plan.LEAST_ROUNDS and is_far)
+            if (ends or thins) and restarts < _MOST_RESTARTS and self._is_understated(drawn):
+                kept, lines, restarts = [[] for _ in kept], [], restarts + 1
+                sweeps = max(sweeps // 2, schedule.sweeps)
+            elif ends:
                 return Sampled(late, agreement, done, self.noise)
-            if count == plan.MOST_ROUNDS:
-                kept, sweeps = [samples[1::2] for samples in kept], 2 * sweeps
+            elif thins:
+                kept, lines, sweeps = [samples[1::2] for samples in kept], lines[1::2], 2 * sweeps
+
+    def _strands_round(
+        self, strands: list[Chain], sweeps: int
+    ) -> tuple[list[Chain], list[list[Draw]]]:
+        """The strands after one round, forked first if that is due; and each chain's draws."""
+        copies = max(self.schedule.strands(sweeps) * plan.CHAINS // len(strands), 1)
+        strands = [strand for strand in strands for _ in range(copies)]
+        rounds = self._round(strands, plan.ROUND_DRAWS * plan.CHAINS // len(strands), sweeps)
+        draws = [draw for each in rounds for draw in each.draws]
+        return [each.chain for each in rounds], [
+            draws[: plan.ROUND_DRAWS],
+            draws[plan.ROUND_DRAWS :],
+        ]
+
+    def _is_understated(self, drawn: list[list[Draw]]) -> bool:
+        """If it is, the noise takes the lesson of the worst draw."""
+        lessons = [self.noise.learnt_from([graph]) for graph in _some(drawn, 3)]
+        if is_so := np.median([each.understated for each in lessons]) > _UNDERSTATED:
+            self.noise = max(lessons, key=lambda each: each.understated)
+        return bool(is_so)
 
     def _scout(self, starts: Sequence[Chain]) -> list[Chain]:
         """The scout that ends best goes on, and so does the one that is least like it."""

@@ -18,10 +18,11 @@ from bayesmix._values.claims import Claims, probabilities
 ODDS = 0.25
 
 SCOUTS, SCOUT_ROUNDS, SCOUT_DRAWS = 5, 4, 40
-CHAINS, ROUND_DRAWS = 2, 125
+CHAINS, ROUND_DRAWS = 2, 128
 # The first quarter of a chain is left out. When it has the most rounds, every other draw is
 # dropped, and later rounds are twice as long.
 LEAST_ROUNDS, MOST_ROUNDS = 8, 16
+MOST_STRANDS = 8  # of one chain
 _SECONDS = 330  # for one chain, at most, on the machine of `_step_seconds`
 _STEPS_FOR_A_COMPARISON, _MOST_COMPARISONS = 150, 3000
 
@@ -67,7 +68,16 @@ class Schedule(NamedTuple):
     def margin(self, sweeps: int) -> float:
         """For `Agreement.within`. Chains that agree early can afford to agree more closely."""
         early = 0.75 / max(self.effort, 1) ** 0.25
-        return early + (1 - early) * min(3 * sweeps / self.most_sweeps, 1)
+        return early + (1 - early) * min(6 * sweeps / self.most_sweeps, 1)
+
+    def strands(self, sweeps: int) -> int:
+        """Into how many a chain forks, which share its draws, so that more cores can work.
+
+        Each strand must still cross between the modes many times, so the number and the length of
+        the strands grow alike. It does not depend on the workers, so neither does the result.
+        """
+        seconds = max(2 * self.seconds_for(ROUND_DRAWS * sweeps), 1)
+        return min(2 ** int(math.log(seconds, 4)), MOST_STRANDS)
 
     @property
     def seconds(self) -> tuple[float, float]:
@@ -98,14 +108,29 @@ class Agreement(NamedTuple):
     error: float
 
     @classmethod
-    def of(cls, chains: Sequence[Sequence[Claims]]) -> "Agreement":
-        """The chains are equally long."""
-        size, edges = len(chains[0]), np.linspace(0, len(chains[0]), _BATCHES + 1).astype(int)
-        batches = [chain[a:b] for chain in chains for a, b in zip(edges, edges[1:], strict=False)]
-        shares = np.array(list(probabilities(batches).values()))
-        means = shares.reshape(len(shares), len(chains), _BATCHES) @ np.diff(edges) / size
-        error = shares.std(1, ddof=1).max() / np.sqrt(len(batches))
-        return cls(float(np.ptp(means, axis=1).max()), float(error))
+    def of(cls, chains: Sequence[Sequence[Claims]], strands: Sequence[int] = ()) -> "Agreement":
+        """The chains are equally long, and ``strands`` says to which each of their draws belongs.
+
+        The error is the larger of that between stretches of time and that between strands.
+        """
+        size = len(chains[0])
+        strand = np.array(strands or [0] * size)
+        cell = np.arange(size) * _BATCHES // size * (width := strand.max() + 1) + strand
+        places = [np.flatnonzero(cell == k) for k in range(_BATCHES * width)]
+        cells = [[chain[k] for k in own] for chain in chains for own in places]
+        counts = np.reshape([*map(len, places)], (_BATCHES, width))
+        sums = (
+            np.reshape([*probabilities(cells).values()], (-1, len(chains), *counts.shape)) * counts
+        )
+        errors = []
+        for axis in (-1, -2) if width > 1 else (-1,):
+            batches = (sums.sum(axis) / counts.sum(axis)).reshape(len(sums), -1)
+            errors.append(batches.std(1, ddof=1).max() / np.sqrt(batches.shape[1]))
+        return cls(float(np.ptp(sums.sum((-1, -2)), axis=1).max() / size), float(max(errors)))
+
+    def is_far(self, share: float) -> bool:
+        """Whether the chains will need over twice their length to come `within` this share."""
+        return self.error > 1.5 * share**2 * STEADY
 
     def within(self, share: float = 1.0) -> bool:
         """With a ``share`` of 1, whether the chains count as converged. Less asks for a margin."""

@@ -1,13 +1,25 @@
-"""A chain's graph, in the search's arrays with spare nodes, and what is derived from it."""
+"""A chain's graph, in the shared arrays with spare nodes, and what is derived from it.
+
+A chain has two walkers: ``now`` is its graph, and ``new`` a proposal. A move changes the ancestry
+vectors a_v of only a few nodes, so a proposal goes through these steps, and most end early:
+
+1. `copy_graph`, and an edit of the copy;
+2. `survey`, which orders the nodes and refuses a cycle or a broken rule;
+3. `find_changes`, which computes the products of the vectors that have changed;
+4. if it is accepted, `name_nodes` and `adopt`.
+
+All of ``now`` is always up to date. The plain twin, `Posterior.columns` and `log_likelihood` in
+tests/support/plain_chain.py, computes the same likelihood from nothing for each graph.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from bayesmix._graph_posterior.lanes import WIDTH, load, rounded_up, spread, store, sum_of
+from bayesmix._graph_posterior.lanes import WIDTH, dot, load, rounded_up, spread, store
 from bayesmix._graph_posterior.model import ChainModel, Limits
 from bayesmix._search.state import State, carrier, scramble
-from bayesmix._support.compiling import inner, unsigned
+from bayesmix._support.compiling import inner, signed, unsigned
 
 SLOTS = 4096
 _SAME_MARK = 1e-13
@@ -34,10 +46,14 @@ class Walker(NamedTuple):
         In a proposal, the nodes whose vectors differ from those of the chain's graph.
     gram, seen
         a_u'a_v and a_u'(PS) a_v. A proposal holds only the rows of its changed nodes.
+    overlap
+        <a_u a_u', P a_v a_v'>, which is the precision of the drifts. A proposal has none.
     shares, loads
-        Likewise each leaf's share of ancestry through the node, and t_v. Empty without axes.
+        As ``gram``: each leaf's share of ancestry through the node, and t_v. Empty without axes.
     pulled
-        One row: g times the sum of c_v t_v, as `pull` left it.
+        Scratch: g times the sum of c_v t_v, as `pull` left it; then g t_v of one node.
+    leaves, factors
+        Scratch for `_find_loads`: four sparse vectors, as their leaves and their values there.
     axes, gains
         The likelihood's.
     names
@@ -57,9 +73,12 @@ class Walker(NamedTuple):
     changed: np.ndarray
     gram: np.ndarray
     seen: np.ndarray
+    overlap: np.ndarray
     shares: np.ndarray
     loads: np.ndarray
     pulled: np.ndarray
+    leaves: np.ndarray
+    factors: np.ndarray
     axes: np.ndarray
     gains: np.ndarray
     names: np.ndarray
@@ -83,9 +102,12 @@ def new_walker(model: ChainModel, state: State, size: int) -> Walker:
         changed=np.zeros(size, bool),
         gram=gram,
         seen=seen,
+        overlap=np.zeros((size, size)),
         shares=np.eye(size, rounded_up(n) if gains.size else 0) * (np.arange(size) < n)[:, None],
         loads=np.pad(axes[:: n + 1], [(0, size - n), (0, 0)]),
-        pulled=np.zeros_like(gains),
+        pulled=np.zeros((2, gains.size)),
+        leaves=np.zeros((4, n + 1), np.int64),
+        factors=np.zeros((4, n + 1)),
         axes=axes,
         gains=gains,
         names=np.zeros(size, np.int64),
@@ -115,7 +137,11 @@ def copy_graph(source: Walker, target: Walker) -> None:
 
 @inner
 def survey(limits: Limits, new: Walker) -> bool:
-    """Fill in the order, edges, marks, clades and carriers. False if the graph is not allowed."""
+    """Fill in the order, edges, marks, clades and carriers. False if the graph is not allowed.
+
+    A node joins the order once none of its children is waiting, and then hands its mark and its
+    clade up to its parents. ``count`` goes up by a truth value, to spare the processor a branch.
+    """
     parents, marks, clades, n = new.parents, new.marks, new.clades, len(limits.marks)
     order, waiting, size = new.order[0], new.order[1], len(parents)
     for v in range(size):
@@ -179,7 +205,12 @@ def _obeys(limits: Limits, new: Walker, left: int, right: int) -> bool:
 
 @inner
 def find_changes(now: Walker, new: Walker, n: int) -> None:
-    """Mark the changed nodes of a surveyed proposal, and compute their rows of products."""
+    """Mark the changed nodes of a surveyed proposal, and compute their rows of products.
+
+    With children p and q, a_v = x a_p + y a_q, so row v is x times row p plus y times row q.
+    Children come first. The entries between two changed nodes are then mended from the rows that
+    are done, since a kept row has the old vector of each.
+    """
     size, done, count = len(new.marks), new.order[1], 0
     for v in range(size):
         moved = not abs(new.marks[v] - now.marks[v]) < _SAME_MARK
@@ -216,36 +247,61 @@ def find_changes(now: Walker, new: Walker, n: int) -> None:
 def _find_loads(
     now: Walker, new: Walker, n: int, v: int, children: tuple[int, int], parts: tuple[float, float]
 ) -> None:
-    """For a_v = x a_p + y a_q, t_v is x² t_p + y² t_q + 2 x y a_p'U a_q.
+    """The shares and t_v = a_v'U a_v of a changed node, by the cheaper of two sums.
 
-    The last term is a sum over the leaves below p and those below q, which are mostly few. A shift
-    of all leaves changes nothing, so a node that is above most of them counts the others instead.
+    - From its children, with a_v = x a_p + y a_q: x² t_p + y² t_q + 2 x y a_p'U a_q.
+    - From its old vector b: its old t plus (a_v - b)'U (a_v + b).
+
+    Each product costs a row of the axes for each pair of leaves in its two vectors.
     """
-    (p, q), (x, y), listed = children, parts, new.order[2]
+    (p, q), (x, y), factors = children, parts, new.factors
     left, left_loads = (
         (new.shares, new.loads) if new.changed[p] and p != v else (now.shares, now.loads)
     )
     right, right_loads = (
         (new.shares, new.loads) if new.changed[q] and q != v else (now.shares, now.loads)
     )
-    below_p = below_q = spread(0.0)
     for i in range(0, left.shape[1], WIDTH):
-        of_p, of_q = load(left, p, i), load(right, q, i)
-        store(new.shares, v, i, spread(x) * of_p + spread(y) * of_q)
-        below_p, below_q = below_p + of_p, below_q + of_q
-    shift_p, shift_q, count = 1.0 * (2 * sum_of(below_p) > n), 1.0 * (2 * sum_of(below_q) > n), 0
-    for j in range(n if y else 0):
-        listed[count] = j
-        count += abs(right[q, j] - shift_q) > _SAME_MARK
+        store(new.shares, v, i, spread(x) * load(left, p, i) + spread(y) * load(right, q, i))
+    row = ones = others = signed(0)
+    xx, yy, xy = x * x, y * y, 2 * x * y
+    if y:
+        for i in range(n):
+            factors[0, i], factors[1, i] = left[p, i], right[q, i]
+        ones, others = _compact(new, signed(0), 1.0), _compact(new, signed(1), 1.0)
+    if ones * others > n // 2:
+        for i in range(n):
+            factors[2, i] = new.shares[v, i] - now.shares[v, i]
+            factors[3, i] = new.shares[v, i] + now.shares[v, i]
+        moved, held = _compact(new, signed(2), 0.0), _compact(new, signed(3), 2.0)
+        if moved * held < ones * others:
+            row, ones, others, left_loads, p, xx, yy, xy = 2, moved, held, now.loads, v, 1, 0, 1
     for k in range(0, now.gains.shape[1], WIDTH):
-        sums = spread(x * x) * load(left_loads, p, k) + spread(y * y) * load(right_loads, q, k)
-        for i in range(n if y else 0):
-            share = 2 * x * y * (left[p, i] - shift_p)
-            for at in range(count if abs(left[p, i] - shift_p) > _SAME_MARK else 0):
-                leaf = listed[at]
-                factor = spread(share * (right[q, unsigned(leaf)] - shift_q))
-                sums = sums + factor * load(now.axes, i * n + leaf, k)
+        sums = spread(xx) * load(left_loads, p, k) + spread(yy) * load(right_loads, q, k)
+        for a in range(ones):
+            i, share = new.leaves[row, a], xy * factors[row, a]
+            for b in range(others):
+                j = new.leaves[row + 1, b]  # U is symmetric, and half of it is easier to cache.
+                axes = load(now.axes, min(i, j) * n + max(i, j), k)
+                sums = sums + spread(share * factors[row + 1, b]) * axes
         store(new.loads, v, k, sums)
+
+
+@inner
+def _compact(new: Walker, row: int, full: float) -> int:
+    """Bring the entries that are not 0 to the front of a row of factors, and count them.
+
+    A shift of all leaves changes no product, so a row that is mostly ``full`` has that taken off.
+    """
+    factors, total, count, n = new.factors, 0.0, 0, new.factors.shape[1] - 1
+    for i in range(n):
+        total += factors[row, i]
+    shift = full * (2 * total > full * n)
+    for i in range(n):
+        value = factors[row, i] - shift
+        new.leaves[row, unsigned(count)], factors[row, unsigned(count)] = i, value
+        count += abs(value) > _SAME_MARK
+    return count
 
 
 @inner
@@ -270,6 +326,17 @@ def adopt(now: Walker, new: Walker) -> None:
             store(now.shares, v, i, load(new.shares, v, i))
         for k in range(0, now.loads.shape[1] if new.changed[v] else 0, WIDTH):
             store(now.loads, v, k, load(new.loads, v, k))
+    for v in range(size):
+        if new.changed[v]:
+            _find_overlaps(now, v)
+
+
+@inner
+def _find_overlaps(now: Walker, v: int) -> None:
+    weigh_loads(now, now.loads, v)
+    for u in range(len(now.weight)):
+        overlap = now.gram[v, u] ** 2 + dot(now.loads, u, now.pulled, signed(1))
+        now.overlap[v, u] = now.overlap[u, v] = overlap
 
 
 @inner
@@ -309,7 +376,7 @@ def share_of(walker: Walker, edge: int) -> float:
 
 @inner
 def pull(now: Walker, drift: np.ndarray) -> None:
-    """Set ``pulled`` for these drifts, which `fitted` needs. They are 0 on all changed nodes."""
+    """Set the first row of ``pulled`` for these drifts, which are 0 on all changed nodes."""
     for k in range(0, now.gains.shape[1], WIDTH):
         sums = spread(0.0)
         for v in range(drift.shape[1]):
@@ -318,25 +385,21 @@ def pull(now: Walker, drift: np.ndarray) -> None:
 
 
 @inner
-def fitted(
-    gram: np.ndarray, loads: np.ndarray, v: int, drift: np.ndarray, pulled: np.ndarray
-) -> float:
-    """The part of a_v'(PS) a_v that these drifts explain."""
-    sums = spread(0.0)
-    for u in range(0, drift.shape[1], WIDTH):
-        products = load(gram, v, u)
-        sums = sums + products * products * load(drift, 0, u)
+def weigh_loads(now: Walker, loads: np.ndarray, v: int) -> None:
+    """Set the second row of ``pulled`` to g t_v."""
     for k in range(0, loads.shape[1], WIDTH):
-        sums = sums + load(loads, v, k) * load(pulled, 0, k)
-    return sum_of(sums)
+        store(now.pulled, 1, k, load(now.gains, 0, k) * load(loads, v, k))
 
 
 @inner
 def misfit(model: ChainModel, now: Walker) -> float:
-    """The sum of the squared residuals, each over its variance."""
+    """The sum of the squared residuals, each over its variance: <S, PS> - 2 c's + c'Hc.
+
+    Here s is the diagonal of ``seen``, and H is ``overlap``.
+    """
     squares = model.likelihood.total
-    pull(now, now.drift)
     for v in range(len(now.weight)):
-        explained = fitted(now.gram, now.loads, v, now.drift, now.pulled)
-        squares += now.drift[0, v] * (explained - 2 * now.seen[v, v])
+        squares += now.drift[0, v] * (
+            dot(now.overlap, v, now.drift, signed(0)) - 2 * now.seen[v, v]
+        )
     return squares

@@ -143,11 +143,11 @@ class Lineages:
         """The lowest admixed node of the group in which v's ancestry ends, and v's share in it."""
         if self.below[v]:
             line = [u for u in self.minor if self.below[u] == self.below[v]]
-            foot, reach = v, 1.0
-            for u in sorted(line, key=self._depth):
-                if self._depth(u) > self._depth(v):
-                    foot, reach = u, reach * (1 - self.minor[u][1])
-            return foot, reach
+            if line == [v] or not line:
+                return v, 1.0
+            depths = {u: self._depth(u) for u in (v, *line)}
+            lower = sorted((u for u in line if depths[u] > depths[v]), key=depths.__getitem__)
+            return [v, *lower][-1], prod(map(self._kept, lower), start=1.0)
         ways = [(u, share) for u, (tail, share) in self.minor.items() if tail == v]
         ways += [(u, self._kept(u)) for u, parent in enumerate(self.main) if parent == v]
         ends = ((self._foot(u), share) for u, share in ways)
@@ -219,9 +219,9 @@ def probabilities(chains: Sequence[Sequence[Claims]]) -> Mapping[Claim, list[flo
     turned = reversed_admixtures(draw for chain in chains for draw in chain)
     sums: dict[Claim, list[float]] = defaultdict(lambda: [0.0] * len(chains))
     for k, chain in enumerate(chains):
-        for draw in chain:
-            for claim, count in listed(draw, turned).items():
-                sums[claim][k] += count
+        counts = Counter(item for draw in chain for item in listed(draw, turned).items())
+        for (claim, share), count in counts.items():
+            sums[claim][k] += share * count
     return {
         claim: [min(total / len(chain), 1.0) for total, chain in zip(row, chains, strict=True)]
         for claim, row in sums.items()

@@ -138,7 +138,7 @@ def test_workers_and_an_interruption_do_not_change_the_result(search, tmp_path, 
     store.write_bytes(store.read_bytes()[:-100])
     resumed = bayesmix.sample_graphs(search, **options, jobs=1, store=store)
     assert resumed.graphs == whole.graphs
-    assert len(rounds) == 27 + 2 * (len(whole.graphs) // 2 * 4 // 3 // 125 - 2)
+    assert len(rounds) == 27 + 2 * (len(whole.graphs) // 2 * 4 // 3 // 128 - 2)
 
 
 @QUIET
@@ -160,7 +160,7 @@ def test_another_file_is_not_overwritten_as_a_store(search, tmp_path):
 
 
 def test_chains_that_differ_are_marked_everywhere(search, monkeypatch):
-    monkeypatch.setattr(Agreement, "of", lambda chains: Agreement(0.4, 0.1))
+    monkeypatch.setattr(Agreement, "of", lambda *chains: Agreement(0.4, 0.1))
     with pytest.warns(BayesmixWarning, match="not converged.*--graph-effort 1"):
         drawn = bayesmix.sample_graphs(search, effort=0.001, jobs=1)
     assert not drawn.converged and "NOT CONVERGED" in repr(drawn)

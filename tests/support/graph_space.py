@@ -176,7 +176,7 @@ def prior_shares(graphs, n, odds):
     shares, each = {}, 1.0
     for m, level in enumerate(graphs):
         shares |= {key: each / symmetries(parents, n) for key, parents in level.items()}
-        each *= odds * 2 * (m + 1) / (2 * n - 2 + 3 * m) ** 2
+        each *= odds * 2 * (m + 1) / plain_chain.visible_ways(n, m)
     return {key: share / sum(shares.values()) for key, share in shares.items()}
 
 

@@ -17,6 +17,11 @@ FITTING, UNFITTING = 0.02, 0.3
 CHANCE_OF_UNFITTING = (0.01, 0.1, 0.4, 0.7, 1.0)
 
 
+def visible_ways(n, m):
+    edges = 2 * n - 2 + 3 * m
+    return max((edges - 2) * (edges - 3 - math.log2(edges)), edges**2 / 3)
+
+
 @dataclass(frozen=True)
 class Posterior:
     """``precision`` is that of the upper triangle of L W L', with its off-diagonal times √2."""
@@ -53,7 +58,7 @@ class Posterior:
         chance = max(chance, min((n - 2) * (n - 3) / 200, 1) ** 2)
         if m > self.most or excess < 0:
             return -math.inf
-        graph = sum(math.log(self.odds * 2 * (k + 1) / (2 * n - 2 + 3 * k) ** 2) for k in range(m))
+        graph = sum(math.log(self.odds * 2 * (k + 1) / visible_ways(n, k)) for k in range(m))
         lomax = np.log(2 / self.mean_drift / (1 + drifts / self.mean_drift) ** 3).sum()
         parts = ((1 - chance, FITTING), (chance, UNFITTING))
         return graph + lomax + math.log(sum(p * math.exp(-excess / x) / x for p, x in parts))

@@ -3,8 +3,9 @@
     python -m tests.verification.events FOLDER [KIND ...]
 
 The histories are those of graph_cases.py that have pulses, and FOLDER may be that of
-graph_posterior.py. An event is true if one of its alternatives is a true migration. The draws are
-sure of the largest count that more than 90% of them reach.
+graph_posterior.py. An event is true if one of its alternatives is a true migration. If a group has
+three parents and none gave half, no data can say which is the main one, so each is a true donor.
+The draws are sure of the largest count that more than 90% of them reach.
 
 Over all histories it fails if: events above 0.9 are true less than 95% of the time; there are fewer
 than 90% as many as the draws are sure of; their median set has more than 3 alternatives; or a band
@@ -26,28 +27,41 @@ KINDS = ("10", "25", "50", "species", "small", "networks")
 LARGE = 0.05  # A smaller pulse is not counted among those to be found.
 
 
+def true_ends(truth):
+    ends = set(features(truth)["migrations"])
+    for migration in truth.migrations:
+        weights = [each.weight for each in truth.migrations if each.target == migration.target]
+        if np.prod(1 - np.array(weights)) < 0.5:
+            turned = [
+                edge._replace(weight=1 - edge.weight) if edge.child == migration.child else edge
+                for edge in truth.edges
+            ]
+            ends.update(features(bayesmix.Graph(turned))["migrations"])
+    return ends
+
+
 def scored(case):
     """A row for each event, and one for the history."""
     found, true = case.found, features(case.truth)["migrations"]
-    events, claimed = [], set()
+    events, claimed, ends = [], set(), true_ends(case.truth)
     for event in found.events.itertuples():
-        held = true.keys() & {(each["source"], each["target"]) for each in event.alternatives}
+        held = ends & {(each["source"], each["target"]) for each in event.alternatives}
         claimed |= held if event.probability > 0.9 else set()
         first = event.recipients[0]
-        shares = [true[ends] for ends in held if ends[1] == first["populations"]]
+        shares = [true[x] for x in held & true.keys() if x[1] == first["populations"]]
         events.append(
             {
                 "said": event.probability,
                 "true": bool(held),
                 "alternatives": len(event.alternatives),
                 "one recipient": first["probability"] > 0.9,
-                "right recipient": any(ends[1] == first["populations"] for ends in true),
+                "right recipient": any(x[1] == first["populations"] for x in true),
                 "covered": any(first["lower"] <= x <= first["upper"] for x in shares)
                 if shares
                 else np.nan,
             }
         )
-    large = {ends for ends, weight in true.items() if weight >= LARGE}
+    large = {x for x, weight in true.items() if weight >= LARGE}
     exact = found.migrations.query("probability > 0.9")
     clades = found.clades.query("probability > 0.9").populations
     return events, {

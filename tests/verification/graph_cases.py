@@ -43,7 +43,7 @@ PULSES = {"10": 2, "25": 4, "50": 8}
 COUNTS = {"10": 100, "25": 40, "50": 10, "trees": 30, "species-trees": 100, "species": 60}
 COUNTS |= {"small": 20, "networks": 20, "lattices": 6, "stretches": 10}
 EFFORTS = {"small": 0.5, "lattices": 0.1, "stretches": 0.1}  # if not 1
-FIRST_SEED = 30_000
+FIRST_SEEDS = dict.fromkeys(COUNTS, 32_000) | dict.fromkeys([*PULSES, "lattices"], 30_000)
 BLEMISHES = ("missing", "ghost", "single", "plain", "plain")
 LATTICES = (Lattice(), Lattice(rate=1.5e-4), Lattice(age=1000, rate=2e-3))
 
@@ -60,7 +60,7 @@ class Case(NamedTuple):
 
 def cases(folder, kind, seeds=None):
     """The folder keeps each simulation and posterior, to resume from and for other checks."""
-    for seed in seeds or range(FIRST_SEED, FIRST_SEED + COUNTS[kind]):
+    for seed in seeds or range(FIRST_SEEDS[kind], FIRST_SEEDS[kind] + COUNTS[kind]):
         if not (path := folder / f"{kind}-{seed}.pickle").exists():
             content = pickle.dumps(_analysed(kind, seed, folder))
             with replacing(path) as scratch:

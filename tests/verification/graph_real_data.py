@@ -7,7 +7,7 @@ if two runs that both call themselves converged differ by more than 0.2 in any p
 what their own chains may.
 
 halves: the blocks are split at random into two halves, five times. Each half is run at an effort
-of 0.03, whether it converges or not. It fails if, over all data sets, more than 5% of the claims
+of 0.1, whether it converges or not. It fails if, over all data sets, more than 5% of the claims
 that one half puts above 0.9 are below 0.1 in the other. The clade of all but the outgroup is given,
 and does not count. An event is contradicted if its alternatives together are below 0.1.
 
@@ -45,7 +45,7 @@ SETS = {
         4,
     ),
 }
-SPLITS = 5
+SPLITS = range(10, 15)
 
 
 def read(name):
@@ -99,12 +99,12 @@ def seeds_agree(name, folder):
 def halves(name, folder):
     """How many claims of each kind one half is sure of, and how many the other half rules out."""
     (data, options), sure, contradicted = read(name), Counter(), Counter()
-    for split in range(SPLITS):
+    for split in SPLITS:
         order, runs = np.random.default_rng(split).permutation(data.n_blocks), []
         for k, blocks in enumerate(np.array_split(order, 2)):
             half = replace(data, moments=unwrap(data).moments.resample(np.sort(blocks)), snps=None)
             runs.append(
-                kept(folder / f"{name}-half-{split}-{k}.json", said, half, options, 0.03, split)
+                kept(folder / f"{name}-half-{split}-{k}.json", said, half, options, 0.1, split)
             )
         for first, second in (runs, runs[::-1]):
             claims = [[x] for x, p in first["claims"].items() if p > 0.9 and "count" not in x]

@@ -23,6 +23,7 @@ import numpy as np
 import pandas as pd
 
 import bayesmix
+from bayesmix._support.views import unwrap
 from tests.support import species
 from tests.support.results import kept
 from tests.support.simulate import OUTGROUP
@@ -49,7 +50,7 @@ def compared(seed):
         held = pulses.keys() & {(each["source"], each["target"]) for each in event.alternatives}
         shares |= dict.fromkeys(held, event.recipients[0]["mean"])
         false += not held
-    branches = bayesmix.trios(data, OUTGROUP, history.graph)._branches
+    branches = unwrap(bayesmix.trios(data, OUTGROUP, history.graph)).branches
     tree, own = branches.tree, {ends: np.zeros_like(branches.sure) for ends in pulses}
     for (source, target), cells in own.items():
         for row, branch in enumerate(tree.branches):
