@@ -21,3 +21,10 @@ def shared_data():
     if not SHARED_DATA.is_dir():
         unavailable("../shared/data is missing")
     return SHARED_DATA
+
+
+@pytest.fixture
+def short_chains(monkeypatch):
+    """An eighth of the draws, for tests that do not look at the probabilities."""
+    monkeypatch.setattr("bayesmix._graph_posterior.schedule.ROUND_DRAWS", 16)
+    monkeypatch.setattr("bayesmix._graph_posterior.schedule.SCOUT_DRAWS", 5)

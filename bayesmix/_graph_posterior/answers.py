@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from bayesmix._graph_posterior.noise import LearntNoise, ancestry_shares
+from bayesmix._graph_posterior.noise import LearntNoise
 from bayesmix._graph_posterior.sampler import RootedDraw
 from bayesmix._graph_posterior.sentences import Wording
-from bayesmix._search.state import State
 from bayesmix._values import claims as said
+from bayesmix._values.arrays import ArrayGraph
 from bayesmix._values.claims import (
     ADMIXED,
     CLADE,
@@ -201,7 +201,7 @@ class Signals:
 
     def __init__(self, samples: Sequence[RootedDraw], turned: Turned, noise: LearntNoise) -> None:
         self._noise = noise
-        self._places: dict[Migration, list[tuple[State, int]]] = defaultdict(list)
+        self._places: dict[Migration, list[tuple[ArrayGraph, int]]] = defaultdict(list)
         self._known: dict[Migration, np.ndarray] = {}
         for sample in samples:
             for each in (named(admixture, turned) for admixture in sample.claims.admixtures):
@@ -223,7 +223,7 @@ class Signals:
             self._known[migration] = np.array([self._lost(*places[k]) for k in chosen])
         return self._known[migration]
 
-    def _lost(self, state: State, node: int) -> np.ndarray:
+    def _lost(self, state: ArrayGraph, node: int) -> np.ndarray:
         """The covariance, less its best fit by the drifts of the graph without the minor edge."""
         from scipy.optimize import nnls
 
@@ -231,7 +231,7 @@ class Signals:
         weight[node] = round(weight[node])
         has_drift = (state.parents[:, 0] >= 0) & (state.parents[:, 1] < 0)
         whole, cut = (
-            ancestry_shares(state.parents, each)[has_drift, : len(metric.leaves)] @ metric.leaves
+            state._replace(weight=each).shares()[has_drift, : len(metric.leaves)] @ metric.leaves
             for each in (state.weight, weight)
         )
         columns = metric.products(cut, cut)

@@ -24,13 +24,13 @@ from bayesmix._graph_posterior.schedule import ODDS, SCOUTS, ChainOptions, Sched
 from bayesmix._search.api import search_graphs
 from bayesmix._search.found import FoundGraphs, Search
 from bayesmix._search.settings import Names, Settings
-from bayesmix._search.state import State
 from bayesmix._support.errors import InputError, warn
 from bayesmix._support.files import StrPath
 from bayesmix._support.progress import showing_progress, stage
 from bayesmix._support.seeds import resolve_seed
 from bayesmix._support.tasks import check_workers
 from bayesmix._support.views import View, unwrap, wrap
+from bayesmix._values.arrays import ArrayGraph
 from bayesmix._values.dataset import Data, Dataset
 from bayesmix._values.findings import worst_first
 from bayesmix._values.rooting import outer_side
@@ -196,7 +196,9 @@ def _starts(search: FoundGraphs, model: ChainModel, seed: int) -> list[Chain]:
         anew = replace(search.settings, start=None, rearrange=True)
         fewest = search_graphs(data, anew, 0, seed, runners_up=False).best
     fits = (search.best, fewest, levels[len(levels) // 2], *search.candidates[:0:-1])
-    states = (State.of(graph, populations) for graph in dict.fromkeys(fit.graph for fit in fits))
+    states = (
+        ArrayGraph.of(graph, populations) for graph in dict.fromkeys(fit.graph for fit in fits)
+    )
     if not (chains := list(filter(None, (start_at(model, state) for state in states)))):
         raise InputError(
             f"{PURPOSE} has no graph to start from, since each of the search's has an admixture "

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesmix._fit.recursions import topological_order
 from bayesmix._graph_posterior.drifts import new_trial
 from bayesmix._graph_posterior.jumps import MOST_ADDED, NO_PATCHES, Patches
 from bayesmix._graph_posterior.kernel import TALLY, Bench, advance
@@ -12,7 +11,7 @@ from bayesmix._graph_posterior.lanes import rounded_up
 from bayesmix._graph_posterior.model import SWEEP, ChainModel
 from bayesmix._graph_posterior.walker import Walker, new_walker
 from bayesmix._search.edits import ROOT, edited
-from bayesmix._search.state import State
+from bayesmix._values.arrays import ArrayGraph
 from bayesmix._values.claims import Group, Lineages
 
 _JUMPS = 50  # tried in a sweep, if there are patches enough
@@ -54,11 +53,11 @@ class Task(NamedTuple):
     seed: int
 
 
-def state_of(nodes: np.ndarray) -> State:
-    return State(nodes[:, :2].astype(np.int64), nodes[:, 2].copy(), nodes[:, 3].copy())
+def state_of(nodes: np.ndarray) -> ArrayGraph:
+    return ArrayGraph(nodes[:, :2].astype(np.int64), nodes[:, 2].copy(), nodes[:, 3].copy())
 
 
-def start_at(model: ChainModel, state: State) -> Chain | None:
+def start_at(model: ChainModel, state: ArrayGraph) -> Chain | None:
     """A chain at this graph, or None if the rules forbid it."""
     if model.limits.pinned >= 0:
         state = edited(state, ROOT, 2 * model.limits.pinned)
@@ -107,14 +106,14 @@ def _nodes(walker: Walker, n: int) -> np.ndarray:
     return np.column_stack(columns)[used]
 
 
-def rooted(state: State, n: int, outgroup: Group) -> State:
+def rooted(state: ArrayGraph, n: int, outgroup: Group) -> ArrayGraph:
     """The same model, rooted as nearly on the outgroup as its admixtures allow.
 
     As with `rooted_on`, migrations that leave the root's branch are put on the outgroup's side.
     """
     below, parents = Lineages(state.parents, state.weight, n).below, state.parents.tolist()
     depth, choices = {n: 0}, []
-    for v in topological_order(state.parents)[1:].tolist():
+    for v in state.order()[1:].tolist():
         if parents[v][1] < 0 and parents[v][0] in depth:
             depth[v] = depth[parents[v][0]] + 1
             apart = (below[v] ^ outgroup).bit_count()

@@ -24,7 +24,7 @@ import numpy as np
 from bayesmix._fit.design import Design
 from bayesmix._graph_posterior.lanes import rounded_up
 from bayesmix._graph_posterior.model import ChainLikelihood
-from bayesmix._search.state import State
+from bayesmix._values.arrays import ArrayGraph
 from bayesmix._values.moments import centre, f2_matrix
 from bayesmix._values.noise import Metric, Noise, are_linked, neighbour_products, span
 
@@ -141,7 +141,7 @@ class LearntNoise:
             level / independent,
             slopes=metric.entries - free,
         )
-        graph = State.of(designs[0].graph, designs[0].populations)
+        graph = designs[0].arrays
         ratio = float(
             np.clip(_Tangent(plain, graph).typical_ratio() / _TYPICAL, 1, _MOST_ALLOWANCE)
         )
@@ -168,8 +168,8 @@ class LearntNoise:
         rest = max(found.entries - self.slopes - kept.sum(), 0)
         return found._replace(entries=float(found.entries - rest + rest / self.allowance))
 
-    def learnt_from(self, graphs: Iterable[State]) -> "LearntNoise":
-        """In these graphs one of the root's branches has the drift of both."""
+    def learnt_from(self, graphs: Iterable[ArrayGraph]) -> "LearntNoise":
+        """With axes added until the directions that matter in each graph have the right noise."""
         noise, understated = self, 1.0
         for graph in graphs:
             for _ in range(_TURNS):
@@ -184,7 +184,7 @@ class LearntNoise:
     def forgotten(self) -> "LearntNoise":
         return replace(self, axes=self.axes[:0], variances=self.variances[:0])
 
-    def polished(self, graphs: Iterable[State]) -> "LearntNoise":
+    def polished(self, graphs: Iterable[ArrayGraph]) -> "LearntNoise":
         """With the variance made right along each weight, and each migration that the data favour.
 
         The subspace leaves it a fifth off at times, and that depends on which draws were seen.
@@ -204,7 +204,7 @@ class LearntNoise:
             noise = noise._plus(np.array(rows), np.array(steps))
         return noise
 
-    def saturation(self, graph: State) -> float:
+    def saturation(self, graph: ArrayGraph) -> float:
         """The z of recurrent mutation, given this graph; 0 between close populations."""
         return _Tangent(self, graph).saturation() if len(self.bends) else 0.0
 
@@ -289,10 +289,10 @@ class _Tangent:
     A parameter can take up about one such unit, so a drift at zero takes up nothing.
     """
 
-    def __init__(self, noise: LearntNoise, graph: State) -> None:
+    def __init__(self, noise: LearntNoise, graph: ArrayGraph) -> None:
         (parents, drift, weight), metric = graph[:3], noise.metric
         n, admixed = len(noise.covariance), graph.admixed()
-        shares = ancestry_shares(parents, weight)
+        shares = graph.shares()
         self._ancestry = a = shares[:, :n] @ metric.leaves
         self._shared = shared = (shares.T * np.maximum(drift, 0)) @ a  # with the leaves
         self._noise, self._weights = noise, len(admixed)
@@ -384,15 +384,6 @@ class _Tangent:
 def _mend(slopes: np.ndarray, scores: np.ndarray, k: int, gap: float) -> None:
     """Make the scores what they are once the variance along slope k has grown by ``gap``, in ln."""
     scores += np.outer(np.expm1(-gap) * (scores @ slopes[k]) / (scores[k] @ slopes[k]), scores[k])
-
-
-def ancestry_shares(parents: np.ndarray, weight: np.ndarray) -> np.ndarray:
-    """(nodes, nodes): entry [u, v] is the share of v's ancestry that passes through u."""
-    size = len(weight)
-    links = np.zeros((size + 1, size))
-    for k, share in enumerate((1 - weight, weight)):
-        links[parents[:, k], np.arange(size)] += share
-    return np.linalg.inv(np.eye(size) - links[:size])
 
 
 def _shortlist(values: np.ndarray) -> np.ndarray:

@@ -13,15 +13,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayesmix._fit.fitted import Fit, FittedGraph
-from bayesmix._graph_files.newick_writer import to_newick
+from bayesmix._graph_files.newick import to_newick
 from bayesmix._graph_posterior.answers import Answers, Row, commonest
 from bayesmix._graph_posterior.sampler import RootedDraw, Sampled, claims_of
 from bayesmix._graph_posterior.schedule import AGREE
-from bayesmix._search.state import State
 from bayesmix._support.errors import InputError, require_populations, warn
 from bayesmix._support.files import StrPath, replacing
 from bayesmix._support.tables import guard_formula, html_card
 from bayesmix._support.views import View, forwarded
+from bayesmix._values.arrays import ArrayGraph
 from bayesmix._values.claims import ADMIXED, CLADE, MIGRATION, SURE
 from bayesmix._values.findings import Finding, warnings_of
 from bayesmix._values.graph import Graph
@@ -202,7 +202,7 @@ class GraphDraws:
             require_populations(names, self.populations, "population")
             if len(names) < 3:
                 raise InputError("A subgraph needs three populations or more to have a shape.")
-            states = [State.of(Pruning.of(graph, names).graph, names) for graph in self.graphs]
+            states = [ArrayGraph.of(Pruning.of(graph, names).graph, names) for graph in self.graphs]
             claims = [claims_of(state, len(names)) for state in states]
         rows, length = [], len(self.sampled.chains[0])
         for places in commonest(claims)[:count]:

@@ -16,9 +16,9 @@ from bayesmix._graph_posterior.model import ChainModel
 from bayesmix._graph_posterior.noise import LearntNoise
 from bayesmix._graph_posterior.patches import Library
 from bayesmix._graph_posterior.schedule import Agreement, Schedule
-from bayesmix._search.state import State
 from bayesmix._support.seeds import task_seed
 from bayesmix._support.tasks import run_tasks
+from bayesmix._values.arrays import ArrayGraph
 from bayesmix._values.claims import Claims, Group, Lineages, probabilities
 
 _STREAM = 12  # keeps these seeds apart from the search's
@@ -32,7 +32,7 @@ _SATURATED = 2.0  # the z from which recurrent mutation is allowed for
 class RootedDraw(NamedTuple):
     """A draw, rooted as the reported graph is."""
 
-    state: State
+    state: ArrayGraph
     claims: Claims
     log_likelihood: float
     noise_factor: float
@@ -171,11 +171,11 @@ class Sampler:
         return RootedDraw(state, claims_of(state, n), draw.log_likelihood, draw.noise_factor)
 
 
-def claims_of(state: State, n: int) -> Claims:
+def claims_of(state: ArrayGraph, n: int) -> Claims:
     return Lineages(state.parents, state.weight, n).claims()
 
 
-def _some(chains: Iterable[list[Draw]], count: int = _LESSONS) -> list[State]:
+def _some(chains: Iterable[list[Draw]], count: int = _LESSONS) -> list[ArrayGraph]:
     """Evenly spaced draws of each chain, ending with its last."""
     spaced = (draws[:: -max(len(draws) // count, 1)][:count] for draws in chains)
     return [state_of(draw.nodes) for draws in spaced for draw in draws]

@@ -18,8 +18,9 @@ import numpy as np
 
 from bayesmix._graph_posterior.lanes import WIDTH, dot, load, rounded_up, spread, store
 from bayesmix._graph_posterior.model import ChainModel, Limits
-from bayesmix._search.state import State, carrier, scramble
+from bayesmix._search.state import carrier, scramble
 from bayesmix._support.compiling import inner, signed, unsigned
+from bayesmix._values.arrays import ArrayGraph
 
 SLOTS = 4096
 _SAME_MARK = 1e-13
@@ -85,7 +86,7 @@ class Walker(NamedTuple):
     present: np.ndarray
 
 
-def new_walker(model: ChainModel, state: State, size: int) -> Walker:
+def new_walker(model: ChainModel, state: ArrayGraph, size: int) -> Walker:
     """Room for ``size`` nodes, a multiple of `WIDTH`. See `prepare` for what is derived."""
     n, spare = len(model.limits.marks), size - len(state.drift)
     gram, seen = np.pad(model.likelihood.products, [(0, 0), (0, size - n), (0, size - n)])

@@ -16,7 +16,7 @@ from bayesmix._fit.design import Design
 from bayesmix._graph_posterior.chain import Task, run_round, start_at
 from bayesmix._graph_posterior.jumps import NO_PATCHES
 from bayesmix._graph_posterior.model import SWEEP
-from bayesmix._search.state import State
+from bayesmix._values.arrays import ArrayGraph
 from bayesmix._values.noise import Metric
 from tests.support import graph_space as space
 from tests.support import plain_chain
@@ -35,7 +35,7 @@ def microseconds(work, steps):
 def costs(n):
     history = random_history(n - 1, 2, seed=1)
     names, rng = (OUTGROUP, *history.populations[:-1]), np.random.default_rng(1)
-    design, state = Design.of(history.graph, names), State.of(history.graph, names)
+    design, state = Design.of(history.graph, names), ArrayGraph.of(history.graph, names)
     covariance = design.covariance(design.drift, design.weight)
     transform = Metric.of_covariance(covariance).transform * SHARPNESS**0.5
     noise, precision = space.uneven_noise(n, AXES, rng)

@@ -6,7 +6,7 @@ from bayesmix import Graph, from_newick
 from bayesmix._fit.design import Design
 from bayesmix._graph_posterior.answers import Answers
 from bayesmix._graph_posterior.sampler import RootedDraw, claims_of
-from bayesmix._search.state import State
+from bayesmix._values.arrays import ArrayGraph
 from bayesmix._values.graph import structure
 from bayesmix._values.noise import Metric
 from tests.support.graph_space import noise_of
@@ -32,7 +32,7 @@ def graph_with(*pulses, tree=TREE):
 
 def answers(*counted):
     """From pairs of a count and a graph."""
-    states = [State.of(graph, NAMES) for count, graph in counted for _ in range(count)]
+    states = [ArrayGraph.of(graph, NAMES) for count, graph in counted for _ in range(count)]
     samples = [RootedDraw(state, claims_of(state, len(NAMES)), 0.0, 1.0) for state in states]
     tree = Design.of(from_newick(TREE), NAMES)
     covariance = tree.covariance(tree.drift, tree.weight)

@@ -1,14 +1,19 @@
 """Short forms of the checks in tests/verification/graph_exactness.py."""
 
+from itertools import product
+
+import networkx as nx
 import numpy as np
 import pytest
 from scipy import stats
 
 from bayesmix._graph_posterior.chain import Task, run_round, start_at
 from bayesmix._graph_posterior.jumps import NO_PATCHES
-from bayesmix._search.state import State
+from bayesmix._graph_posterior.prior import graph_prior
+from bayesmix._values.arrays import ArrayGraph
 from tests.support import graph_space as space
 from tests.support import plain_chain
+from tests.support.simulate import random_history
 from tests.verification.graph_exactness import twins_apart
 
 N = 4
@@ -59,7 +64,7 @@ def test_the_likelihood_that_a_chain_keeps_up_is_the_plain_one(count):
     plain = plain_chain.Posterior(covariance, transform, precision, 1.0, 50, 4)
     parents = np.full((2 * n - 1, 2), -1)  # a ladder
     parents[:, 0] = [*range(n, 2 * n - 1), 2 * n - 2, -1, *range(n, 2 * n - 2)]
-    chain, migrations = start_at(model, State(parents, *np.ones((2, 2 * n - 1)))), []
+    chain, migrations = start_at(model, ArrayGraph(parents, *np.ones((2, 2 * n - 1)))), []
     for seed in range(5):
         chain, [draw] = run_round(model, NO_PATCHES, Task(chain, 1, 10, seed))
         edges, drifts = space.edges_of(chain.nodes), chain.nodes[:, 2]
@@ -72,3 +77,24 @@ def test_the_likelihood_that_a_chain_keeps_up_is_the_plain_one(count):
 
 def test_the_compiled_chain_samples_what_the_plain_one_does():
     assert twins_apart(steps=8000, seed=1) < 0.08
+
+
+@pytest.mark.parametrize("n", [7, 12, 30])
+def test_the_odds_are_those_of_a_migration_that_data_can_show(n):
+    """On random trees, count the migrations that make a cycle of four edges or more."""
+    counts = []
+    for seed in range(10):
+        tree = nx.DiGraph(edge[:2] for edge in random_history(n - 1, seed=seed).graph.edges)
+        [root] = (v for v in tree if not tree.in_degree(v))
+        [rest] = (v for v in tree[root] if tree.out_degree(v))
+        edges = list(nx.contracted_nodes(tree, rest, root, self_loops=False).edges)
+        below = {v: nx.descendants(tree, v) for v in tree}
+        counts.append(
+            sum(
+                not {*source} & {*target} and source[1] not in below[target[1]]
+                for source, target in product(edges, edges)
+                if target[1] not in tree[root]
+            )
+        )
+    each = np.exp(graph_prior(n, 0.25, 1)[1])  # Two migrations give one graph, by its two parents.
+    assert each * np.mean(counts) / 2 == pytest.approx(0.25, rel=0.25)

@@ -9,11 +9,12 @@ import bayesmix
 from bayesmix import BayesmixWarning, Graph, InputError
 from bayesmix._example.api import COUNTS
 from bayesmix._graph_posterior import sampler
-from bayesmix._graph_posterior.schedule import Agreement
+from bayesmix._graph_posterior.schedule import Agreement, Schedule
 from bayesmix._values.claims import Claims
 from bayesmix._values.graph import structure
 
 QUIET = pytest.mark.filterwarnings("ignore::bayesmix.BayesmixWarning")
+SHORT = pytest.mark.usefixtures("short_chains")
 TRUTH = bayesmix.read_graph(COUNTS.with_name("truth.tsv"))
 
 
@@ -92,10 +93,11 @@ def test_the_traces_are_arviz_data(found):
 
 
 @QUIET
+@SHORT
 def test_every_draw_obeys_the_rules(data):
     rules = {"root": ["Forest", "Valley"], "unadmixed": "Lake", "required": [("Out", "Coast")]}
-    drawn = bayesmix.sample_graphs(data, **rules, migrations=2, effort=0.1, seed=1, jobs=1)
-    for graph in drawn.graphs[::5]:
+    drawn = bayesmix.sample_graphs(data, **rules, migrations=2, effort=0.002, seed=1, jobs=1)
+    for graph in drawn.graphs:
         assert ("Forest", "Valley") in (
             structure(graph).below[e.child] for e in structure(graph).out[graph.root]
         )
@@ -104,9 +106,10 @@ def test_every_draw_obeys_the_rules(data):
 
 
 @QUIET
+@SHORT
 def test_without_an_outgroup_the_draws_are_rooted_as_the_best_graph_is(data):
     search = bayesmix.search(data, migrations=2, seed=1, jobs=1)
-    drawn = bayesmix.sample_graphs(search, effort=0.1, jobs=1)
+    drawn = bayesmix.sample_graphs(search, effort=0.002, jobs=1)
 
     def sides(graph):
         return {structure(graph).below[edge.child] for edge in structure(graph).out[graph.root]}
@@ -121,8 +124,9 @@ def test_the_prior_odds_decide_what_the_data_leave_open(search, found):
 
 
 @QUIET
+@SHORT
 def test_workers_and_an_interruption_do_not_change_the_result(search, tmp_path, monkeypatch):
-    options = {"effort": 0.05, "seed": 5}
+    options = {"effort": 0.001, "seed": 5}
     whole = bayesmix.sample_graphs(search, **options, jobs=2)
     rounds, run_round, store = [], sampler.run_round, tmp_path / "rounds"
 
@@ -138,18 +142,26 @@ def test_workers_and_an_interruption_do_not_change_the_result(search, tmp_path, 
     store.write_bytes(store.read_bytes()[:-100])
     resumed = bayesmix.sample_graphs(search, **options, jobs=1, store=store)
     assert resumed.graphs == whole.graphs
-    assert len(rounds) == 27 + 2 * (len(whole.graphs) // 2 * 4 // 3 // 128 - 2)
+    assert len(rounds) == 27 + 2 * (len(whole.graphs) // 2 * 4 // 3 // 16 - 2)
 
 
 @QUIET
-def test_a_dask_worker_with_threads_gives_the_same_draws(search):
+@SHORT
+def test_forked_chains_give_the_same_draws_on_a_dask_cluster_of_processes(search, monkeypatch):
     from distributed import LocalCluster
 
+    monkeypatch.setattr(Schedule, "strands", lambda schedule, sweeps: 4)
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp"}
-    with LocalCluster(n_workers=1, threads_per_worker=2, processes=False, **local) as cluster:
+    with LocalCluster(n_workers=2, threads_per_worker=2, **local) as cluster:
         remote = bayesmix.sample_graphs(search, effort=0.001, scheduler=cluster.scheduler_address)
-        assert cluster.scheduler.n_tasks >= 36
+        assert cluster.scheduler.n_tasks >= 4 * 5 + 8 * 8  # the scouts, and the strands' rounds
     assert remote.graphs == bayesmix.sample_graphs(search, effort=0.001, jobs=1).graphs
+    assert len(set(remote.graphs)) == len(remote.graphs)
+
+
+def test_longer_rounds_are_shared_among_more_strands():
+    counts = [Schedule.of(37, 1).strands(sweeps) for sweeps in (4, 16, 64, 256, 10_000)]
+    assert counts == [1, 2, 4, 8, 8]
 
 
 def test_another_file_is_not_overwritten_as_a_store(search, tmp_path):
@@ -159,6 +171,7 @@ def test_another_file_is_not_overwritten_as_a_store(search, tmp_path):
     assert path.read_text() == "mine"
 
 
+@SHORT
 def test_chains_that_differ_are_marked_everywhere(search, monkeypatch):
     monkeypatch.setattr(Agreement, "of", lambda *chains: Agreement(0.4, 0.1))
     with pytest.warns(BayesmixWarning, match="not converged.*--graph-effort 1"):
@@ -178,6 +191,15 @@ def test_chains_that_agree_by_chance_have_not_converged():
     assert slow.disagreement == 0 and not slow.within()
     assert Agreement.of([[one, other] * 50] * 2).within()
     assert Agreement.of([[one] * 100, [one, other] * 50]).disagreement == 0.5
+
+
+def test_strands_that_are_stuck_apart_have_not_converged():
+    one, other = (Claims({clade: 1}, ()) for clade in (3, 5))
+    stuck = Agreement.of([[one, other] * 50] * 2, strands=[0, 1] * 50)
+    assert stuck.disagreement == 0 and stuck.error == pytest.approx(
+        np.std([0, 1, 0, 1], ddof=1) / 2
+    )
+    assert Agreement.of([[one, one, other, other] * 25] * 2, strands=[0, 1] * 50).within()
 
 
 @pytest.mark.parametrize(

@@ -82,7 +82,7 @@ def test_one_short_stretch_of_a_chromosome_gets_a_warning():
 def test_a_lone_weak_pulse_is_not_passed_off_as_general_misfit(shared_data):
     """The tree of the scrub-jays is rejected at 1%, and one pulse fits."""
     found = sampled(bayesmix.read_data(shared_data / "scrubjay/counts.gz"), "coerulescens")
-    assert np.median(unwrap(found).traces["noise_factor"]) < 1.1 and found.migration_count[0] < 0.76
+    assert np.median(unwrap(found).traces["noise_factor"]) < 1.1 and found.migration_count[0] < 0.65
     [warning] = found.warnings
     assert warning.startswith("A tree is rejected") and "one pulse fits" in warning
     assert unwrap(found).summary()["some_graph_fits"]

@@ -18,7 +18,8 @@ from bayesmix._graph_posterior.prior import graph_prior, limits_of, prior_of
 from bayesmix._graph_posterior.sampler import Sampler
 from bayesmix._graph_posterior.schedule import Schedule
 from bayesmix._search.settings import Settings
-from bayesmix._search.state import State, fingerprint
+from bayesmix._search.state import fingerprint
+from bayesmix._values.arrays import ArrayGraph
 from bayesmix._values.noise import Metric
 from tests.support import plain_chain
 
@@ -130,7 +131,7 @@ def noise_of(covariance, transform, errors=None):
 
 def shipped_draws(model, noise, parents, seed):
     """Those of the whole sampler: with its scouts, lessons, patches, pruning and stopping rule."""
-    start = start_at(model, State(parents, np.ones(len(parents)), np.full(len(parents), 0.3)))
+    start = start_at(model, ArrayGraph(parents, np.ones(len(parents)), np.full(len(parents), 0.3)))
     sampled = Sampler(model, noise, 1, Schedule.of(len(noise.covariance), 1), seed).sample([start])
     return [sample for chain in sampled.chains for sample in chain], sampled.noise
 
@@ -143,7 +144,7 @@ def pruned(model, chain, seed):
 
 def unpruned_states(model, parents, count, seed, sweeps=1):
     """A chain's own states, with all their migrations. Its first fifth teaches it patches."""
-    chain = start_at(model, State(parents, np.ones(len(parents)), np.full(len(parents), 0.3)))
+    chain = start_at(model, ArrayGraph(parents, np.ones(len(parents)), np.full(len(parents), 0.3)))
     library, states = Library(seed), []
     patches, warm_up = library.patches(), count // 4
     for k in range(warm_up + count):

@@ -26,7 +26,6 @@ import numpy as np
 from scipy import stats
 
 from bayesmix._graph_posterior.chain import state_of
-from bayesmix._graph_posterior.noise import ancestry_shares
 from bayesmix._graph_posterior.sampler import claims_of
 from bayesmix._values.claims import listed
 from bayesmix._values.noise import Metric
@@ -120,7 +119,7 @@ def is_calibrated(n=6, sets=150, correction=2.0, blocks=200):
         state, spread = state_of(truth.nodes), np.linalg.inv(space.uneven_noise(n, 3, rng)[1])
         noise, *errors = rng.multivariate_normal(np.zeros(len(spread)), spread, 1 + blocks)
         noise = Metric(transform).matrices(noise[None])[0] * np.exp(truth.numbers[0] / 2)
-        vectors = ancestry_shares(state.parents, state.weight)[:, :n]
+        vectors = state.shares()[:, :n]
         covariance = vectors.T * state.drift @ vectors + back @ noise @ back.T
         model = space.model_of(covariance, transform, 1, 3, corrections=correction)
         seen = space.noise_of(covariance, transform, np.array(errors) / blocks**0.5)
