@@ -56,7 +56,7 @@ class Tally:
     alone
         SNPs at which one individual has all the reads.
     odd
-        SNPs with an odd total.
+        SNPs with an odd total, for counts without individuals.
     most
         The largest total.
     unlike, pairs
@@ -73,6 +73,7 @@ class Tally:
         self._between = correction == "individuals"
         self._corrected = correction != "none"
         self._microsatellites = reading.source.microsatellites
+        self._bare_counts = not (self._microsatellites or reading.source.individuals)
         self._by_reads = reading.by_reads
         self.streamed = correction in ("individuals", "per-snp")
         self._random = np.random.default_rng(0)
@@ -115,7 +116,7 @@ class Tally:
         self.snps += len(totals)
         self.seen += len(totals) if seen is None else ones @ seen
         self.single += 0 if single is None else single.sum(0)
-        self.odd += 0 if self._microsatellites else (chunk.totals & 1).sum(0, np.int32)
+        self.odd += (chunk.totals & 1).sum(0, np.int32) if self._bare_counts else 0
         if self._even.any():
             self._even &= ~((chunk.counts | chunk.totals) & 1).any(0)
         self.most = np.maximum(self.most, chunk.totals.max(0))

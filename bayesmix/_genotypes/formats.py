@@ -119,11 +119,11 @@ class InputFile(NamedTuple):
 
     @property
     def lines(self) -> list[str]:
-        return self.content[:_TELLING_BYTES].decode(errors="replace").split("\n")[:_TELLING_LINES]
+        return self.content.decode(errors="replace").split("\n", _TELLING_LINES)[:_TELLING_LINES]
 
     @property
     def first_row(self) -> str:
-        """The first line that is no comment."""
+        """The first line that is no comment, however long."""
         return next((line for line in self.lines if not is_comment(line)), "")
 
     def of_samples(

@@ -11,22 +11,13 @@ from typing import IO, Any
 
 import numpy as np
 
+from bayesmix._genotypes import tables
 from bayesmix._genotypes.choices import plain_chromosome
 from bayesmix._genotypes.formats import InputFile
 from bayesmix._genotypes.grouping import Members, rows_at_once
 from bayesmix._genotypes.population_map import Individual
 from bayesmix._genotypes.source import Chunk, Log, Source, checked_names, require_module, tidy_name
-from bayesmix._genotypes.tables import (
-    Fields,
-    TableFile,
-    codes_after,
-    companion,
-    human_codes,
-    inferred_codes,
-    places_of,
-    sibling,
-    unpacked_name,
-)
+from bayesmix._genotypes.tables import Fields, TableFile, companion, places_of
 from bayesmix._genotypes.variants import (
     ABSENT,
     MULTI_ALLELIC,
@@ -44,6 +35,7 @@ from bayesmix._support.errors import InputError
 from bayesmix._support.text import TextFile, truncated
 
 _PED = r"(\s*(\S+\s+){4}|([^\t]+\t){4})[012]\s+\S+(\s+[ACGT0-4]\s+[ACGT0-4])+\s*"
+_TELLING = 2**18
 _FRQ_STRAT = ["CHR", "SNP", "CLST", "A1", "A2", "MAF", "MAC", "NCHROBS"]
 _LONGER = "-"
 _MISSING = bytes.maketrans(b"0.N", bytes(3))
@@ -234,9 +226,9 @@ def _alleles_by_sex(
     """
     males = np.array([individual.male for individual in individuals], bool)
     if table.autosomes is None:
-        codes = inferred_codes(table.chromosomes, table.numbers, males, calls_at)
+        codes = tables.inferred_codes(table.chromosomes, table.numbers, males, calls_at)
     else:
-        codes = codes_after(table.autosomes)
+        codes = tables.codes_after(table.autosomes)
     named: dict[str, list[str]] = {"x": [], "y": [], "mt": []}
     for name in sorted(table.chromosomes):
         kind = codes.get(name) or plain_chromosome(name)
@@ -269,10 +261,10 @@ def _alleles_by_sex(
 def open_ped(given: InputFile) -> Source | None:
     """A .ped has a line for each sample, and its .map one for each variant."""
     path = given.path
-    if not unpacked_name(path).endswith(".ped"):
-        if not re.fullmatch(_PED, given.first_row):
+    if not tables.unpacked_name(path).endswith(".ped"):
+        if not re.fullmatch(_PED, given.first_row[:_TELLING]):
             return None
-        if not sibling(path, [".map"]):
+        if not tables.sibling(path, [".map"]):
             given.refuse_other_format()
     table = _VariantTable(companion(path, ".map"), _MAP)
     n_variants = len(table.alleles)
@@ -379,7 +371,7 @@ def open_frq_strat(given: InputFile) -> Source | None:
 
     def read(chosen: Sequence[str], log: Log) -> Iterator[Chunk]:
         pieces = table.pieces() if choices.chromosomes else ()
-        aliases = human_codes({name for piece in pieces for name in piece.columns["CHR"]})
+        aliases = tables.human_codes({name for piece in pieces for name in piece.columns["CHR"]})
         stream = variants(list(map(names.index, chosen)), log)
         return (x.values._replace(sites=x.sites) for x in usable(stream, choices, log, aliases))
 

@@ -1,11 +1,11 @@
 """How alike individuals are: duplicates, first-degree relatives and principal components.
 
-Each pair is judged against its own population.
-All rests on the mismatch: the chance that an allele of one individual differs from one of another,
-which neither ploidy nor depth biases. Less a quarter of both heterozygosities, it is the squared
-distance D between their genotypes. KING's kinship is 1/2 - D / h, with h the lesser heterozygosity.
-The adjusted kinship is (1 - D / U) / 2, with U the usual D in the population. In an outbred
-population they agree. Paralogs inflate only the first, and structure only the second.
+Each pair is judged against its own population. All rests on the mismatch: the chance that an allele
+of one individual differs from one of another, which neither ploidy nor depth biases. Less a quarter
+of both heterozygosities, it is the squared distance D between their genotypes. KING's kinship is
+1/2 - D / h, with h the lesser heterozygosity. The adjusted kinship is (1 - D / U) / 2, with U the
+usual D in the population. In an outbred population they agree. Paralogs inflate only the first, and
+structure only the second.
 """
 
 from collections.abc import Iterator

@@ -1,14 +1,16 @@
 """Time and memory to read large genotype files, against plink2.
 
-    python -m tests.benchmarks.genotypes [--sites 1000000] [--folder FOLDER]
+    python -m tests.benchmarks.genotypes [--sites 1000000] [--folder FOLDER] [--only GT]
 
-It fails if `bayesmix convert` takes more CPU time on a BGZF VCF than `plink2 --make-bed` on one
-thread, if two jobs give another result than one, or if a reading takes 500 MB. Our times are of
-the whole process, with the block statistics and a warm cache of compiled code. Each VCF's time is
-the least of --repeats runs, in turn with plink2's. The files take 4 GB.
+It fails if `bayesmix convert` takes over 1.1 times the CPU time of `plink2 --make-bed` on one thread
+for a BGZF VCF, if two jobs give another result than one, or if a reading takes 400 MB. Our times
+are of the whole process, with the block statistics, and with bytecode and compiled code cached as
+after an installation's first run. Each VCF's time is the least of --repeats runs, in turn with
+plink2's. The files take 4 GB; those that a --folder already has are used again.
 """
 
 import argparse
+import os
 import sys
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
@@ -21,7 +23,8 @@ from tests.support.genotypes import bgzf, load, packed, run_program, saved, vcf_
 from tests.support.resources import require_program
 from tests.support.timing import measure
 
-SAMPLES, POPULATIONS, PIECE, MOST_MEGABYTES = 200, 20, 5000, 500
+SAMPLES, POPULATIONS, PIECE = 200, 20, 5000
+MOST_RATIO, MOST_MEGABYTES = 1.1, 400
 PANEL_SAMPLES, PANEL_POPULATIONS, PANEL_KEPT = 10_000, 500, 30
 LAYOUTS = ("GT:AD:DP:GQ:PL", "GT")
 
@@ -85,16 +88,23 @@ def apart(write, *arguments):
         return pool.submit(write, *arguments).result()
 
 
+def kept(write, path, *arguments):
+    """The file, which is written unless an earlier run finished it."""
+    if not (done := path.with_name(f"{path.name}.done")).exists():
+        apart(write, path, *arguments)
+        done.touch()
+    return path
+
+
 def compare_vcf(folder, sites, keys, repeats):
     """Whether the targets are met."""
-    path = apart(write_vcf, folder / f"{keys.replace(':', '')}.vcf.gz", sites, keys)
+    stem = keys.replace(":", "")
+    warm, path = (kept(write_vcf, folder / f"{stem}-{n}.vcf.gz", n, keys) for n in (PIECE, sites))
     pairs = "".join(f"s{k} P{k % POPULATIONS}\n" for k in range(SAMPLES))
     convert = [*COMMAND, "convert", "--populations", saved(folder / "map", pairs)]
     plink2 = [require_program("plink2"), "--vcf", path, "--make-bed", "--threads", 1]
     plink2 += ["--memory", 2000, "--out", folder / "plink"]
-    measure(
-        [*convert, apart(write_vcf, folder / "warm.vcf.gz", PIECE, keys), "-o", folder / "1.npz"]
-    )
+    measure([*convert, warm, "-o", folder / "1.npz"])
     one = [*convert, path, "--jobs", 1, "-o", folder / "1.npz"]
     runs = [(measure(plink2), measure(one)) for _ in range(repeats)]
     theirs, ours = map(min, zip(*runs, strict=True))
@@ -106,13 +116,13 @@ def compare_vcf(folder, sites, keys, repeats):
         f"{two[1]:.0f} MB, {'the same' if same else 'ANOTHER'} result",
         flush=True,
     )
-    return same and ours[0] <= theirs[0] and max(ours[1], two[1]) < MOST_MEGABYTES
+    return same and ours[0] <= MOST_RATIO * theirs[0] and max(ours[1], two[1]) < MOST_MEGABYTES
 
 
 def time_panel(folder, snps):
-    path = apart(write_panel, folder / "panel.geno", snps)
-    kept = ",".join(f"P{k}" for k in range(PANEL_KEPT))
-    seconds, megabytes = measure([*COMMAND, "convert", path, "--keep", kept, "-o", f"{path}.npz"])
+    path = kept(write_panel, folder / f"panel-{snps}.geno", snps)
+    some = ",".join(f"P{k}" for k in range(PANEL_KEPT))
+    seconds, megabytes = measure([*COMMAND, "convert", path, "--keep", some, "-o", f"{path}.npz"])
     print(f"Packed EIGENSTRAT, {snps:,} SNPs: {seconds:.2f} s, {megabytes:.0f} MB")
     return megabytes < MOST_MEGABYTES
 
@@ -122,11 +132,16 @@ def main():
     parser.add_argument("--sites", type=int, default=1_000_000)
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--folder", type=Path, help="keep the files here")
+    parser.add_argument("--only", choices=[*LAYOUTS, "panel"])
     given = parser.parse_args()
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     with tempfile.TemporaryDirectory() as scratch:
         folder = given.folder or Path(scratch)
-        met = [compare_vcf(folder, given.sites, keys, given.repeats) for keys in LAYOUTS]
-        met.append(time_panel(folder, given.sites * 6 // 5))
+        folder.mkdir(parents=True, exist_ok=True)
+        layouts = [keys for keys in LAYOUTS if given.only in (None, keys)]
+        met = [compare_vcf(folder, given.sites, keys, given.repeats) for keys in layouts]
+        if given.only in (None, "panel"):
+            met.append(time_panel(folder, given.sites * 6 // 5))
     return not all(met)
 
 

@@ -203,15 +203,8 @@ def test_real_counts_equal_plink_s(shared_data, tmp_path, name):
     else:
         source = shared_data / name / "genotypes"
         arguments = ("--bfile", source)
-    plink(
-        "plink1.9",
-        tmp_path / "f",
-        *arguments,
-        "--freq",
-        "--keep-allele-order",
-        "--within",
-        clusters,
-    )
+    arguments += ("--freq", "--keep-allele-order", "--within", clusters)
+    plink("plink1.9", tmp_path / "f", *arguments)
     table = pd.read_csv(tmp_path / "f.frq.strat", sep=r"\s+", usecols=["CLST", "MAC", "NCHROBS"])
     expected = {pop: np.c_[x.NCHROBS - x.MAC, x.MAC] for pop, x in table.groupby("CLST")}
     assert_same_counts(converted(source, tmp_path, populations=clusters), expected)

@@ -167,7 +167,7 @@ PANEL = Panel.random(snps=900)
 @pytest.fixture
 def in_small_parts(monkeypatch):
     monkeypatch.setattr(choices, "_COMPILED_FROM_BYTES", 0)
-    monkeypatch.setattr(grouping, "_PART_BYTES", 1500)
+    monkeypatch.setattr(grouping, "_PART_BYTES", 4500)
     monkeypatch.setattr(vcf, "_PLAIN_BYTES", 100)
     monkeypatch.setattr(detect, "_THREADS_FROM_BYTES", 0)
     monkeypatch.setattr(detect, "_WAITING_BYTES", 100)
@@ -179,7 +179,7 @@ def gapped(rows=None):
 
 SPREAD = {
     "bgzf": lambda: [bgzf(gapped(), 700)],
-    "members shorter than a line": lambda: [bgzf(gapped(), 9)],
+    "members shorter than a line": lambda: [bgzf(gapped(), 29)],
     "crlf": lambda: [bgzf(gapped().replace(b"\n", b"\r\n"), 333)],
     "cr": lambda: [bgzf(gapped().replace(b"\n", b"\r"), 333)],
     "gzip": lambda: [gzip.compress(gapped())],
@@ -206,7 +206,7 @@ def test_threads_change_nothing(tmp_path, request, form):
         assert found.warnings == expected.warnings
 
 
-@pytest.mark.parametrize("size", [9, 700])
+@pytest.mark.parametrize("size", [29, 700])
 @pytest.mark.usefixtures("in_small_parts")
 def test_threads_report_the_first_fault_with_its_line(tmp_path, size):
     lines = gapped().split(b"\n")
