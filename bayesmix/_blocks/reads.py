@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesmix._blocks import weighing
-from bayesmix._genotypes.grouping import add_calls
 from bayesmix._genotypes.kept import Columns, Kept
 from bayesmix._genotypes.rows import taken
 from bayesmix._genotypes.source import Chunk, Log, SampleId, firsts_of, rechunked
+from bayesmix._genotypes.variants import add_calls
 from bayesmix._values.panel import packed
 
 _CELLS_AT_ONCE = 2**20
@@ -53,7 +53,7 @@ class Batch(NamedTuple):
         both = np.abs(shares - 0.5) <= 0.5 - _FEWEST_OF_A_HETEROZYGOTE
         nearest = np.where(both & (n == 2), 1, np.rint(shares * n.astype(float)))
         x = np.where(n == 1, random.random(n.shape) < shares, nearest)
-        counts, totals, mixed, paired = add_calls(x, n, self._ends())
+        counts, totals, mixed, paired = add_calls(x, n, np.zeros_like(deep), self._ends())[0]
         return Chunk(counts, totals, None, self.chunk.sites, mixed, paired)
 
     def keep(self, kept: Kept) -> None:

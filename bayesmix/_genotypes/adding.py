@@ -1,47 +1,63 @@
 """The compiled loops that add up calls and depths, population by population.
 
 In both, ``samples`` lists the columns in that order, and each population stops at its ``ends``.
-Their plain twins are `grouping.add_calls`, and a histogram in tests/inputs/test_kernels.py.
+Their plain twins are `variants.add_calls`, and a histogram in tests/inputs/test_kernels.py.
 """
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 
+from bayesmix._genotypes.variants import add_calls
 from bayesmix._support.compiling import compiled, signed, unsigned
 
 # Greater depths are counted as this one.
 DEEP = 20
-# What a call of x in n alleles adds to the four sums, 16 bits for each, at the index 16 n + x.
-_N, _X = np.divmod(np.arange(256, dtype=np.uint64), 16)
-_TERMS = _X | _N << 16 | _X * (_N - _X) << 32 | _N * (_N - 1) << 48
+# So many rows of calls stay in the fastest cache while each population takes its own.
+_TILE = 64
+
+# A call of x in n alleles has the code 11 n + x, plus 128 if its sample is pseudo-haploid. Its
+# entry holds what it adds to the four sums, in 16 bits each, and in the top bit its surprise.
+_HAPLOID, _CALL = np.divmod(np.arange(256)[None], 128)
+_SUMS, _SURPRISES = add_calls(_CALL % 11, _CALL // 11, _HAPLOID[0] > 0, np.arange(1, 257))
+_TERMS = (_SUMS[:, 0].astype(np.uint64).T << np.arange(0, 64, 16, np.uint64)).sum(1)
+_TERMS |= _SURPRISES[0].astype(np.uint64) << 63
 
 
 def add_small_calls(
-    reference: np.ndarray, called: np.ndarray, samples: np.ndarray, ends: np.ndarray
-) -> np.ndarray | None:
-    """As `grouping.add_calls`, or None if a call might not fit in 4 bits, or a sum in 16."""
-    most = int(called.max())
-    if called.itemsize > 1 or most > 15 or most**2 * np.diff(ends, prepend=0).max() >= 2**16:
+    x: np.ndarray, n: np.ndarray, samples: np.ndarray, haploid: np.ndarray, ends: np.ndarray
+) -> tuple[np.ndarray, Any] | None:
+    """As `add_calls`, or None if a call might have no code, or a sum not fit in 15 bits."""
+    most = int(n.max())
+    if n.itemsize > 1 or most > 10 or most**2 * np.diff(ends, prepend=0).max() >= 2**15:
         return None
-    codes = np.ascontiguousarray(called * 16 | reference)
+    codes = np.ascontiguousarray(n.view(np.uint8) * 11 + x.view(np.uint8))
+    if haploid.any():
+        codes += np.isin(np.arange(n.shape[1]), samples[haploid]) * np.uint8(128)
     sums = np.empty((4, len(ends), len(codes)), np.int32)
-    _add_codes(codes, samples.astype(np.uint32), ends, sums)
-    return sums.transpose(0, 2, 1)
+    return sums.transpose(0, 2, 1), _add_codes(codes, samples.astype(np.uint32), ends, sums)
 
 
 @partial(compiled, _nrt=False, nogil=True)
-def _add_codes(codes: np.ndarray, samples: np.ndarray, ends: np.ndarray, sums: np.ndarray) -> None:
-    """One addition for each call makes all four sums, since none of them carries into the next."""
-    start = 0
-    for population, end in enumerate(ends):
-        for row in range(len(codes)):
-            total = unsigned(0)
-            for k in range(unsigned(start), unsigned(end)):
-                total += _TERMS[codes[row, samples[k]]]
-            for term in range(4):
-                sums[term, population, row] = signed(total) >> 16 * term & 0xFFFF
-        start = end
+def _add_codes(codes: np.ndarray, samples: np.ndarray, ends: np.ndarray, sums: np.ndarray) -> bool:
+    """One addition for each call makes all four sums, since none of them carries into the next.
+
+    The result is whether any call was a surprise.
+    """
+    seen = unsigned(0)
+    for first in range(0, len(codes), _TILE):
+        start = 0
+        for population, end in enumerate(ends):
+            for row in range(unsigned(first), unsigned(min(first + _TILE, len(codes)))):
+                total = unsigned(0)
+                for k in range(unsigned(start), unsigned(end)):
+                    terms = _TERMS[codes[row, samples[k]]]
+                    total, seen = total + terms, seen | terms
+                for term in range(4):
+                    sums[term, population, row] = signed(total) >> 16 * term & 0x7FFF
+            start = end
+    return signed(seen) < 0
 
 
 def count_depths(

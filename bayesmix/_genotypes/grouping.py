@@ -15,7 +15,7 @@ from bayesmix._genotypes.choices import Choices
 from bayesmix._genotypes.kept import Columns
 from bayesmix._genotypes.population_map import Individual, Labels, assign, map_name
 from bayesmix._genotypes.source import Chunk, Log, Sites, Source, WrongPloidyError, checked_names
-from bayesmix._genotypes.variants import Calls, Variants, usable
+from bayesmix._genotypes.variants import Calls, Variants, add_calls, usable
 from bayesmix._support.errors import InputError, quoted
 from bayesmix._support.text import Run
 
@@ -89,39 +89,22 @@ class Members:
         if counting.apart:
             x, n, told, read = own((reference, called, depths, evidence))
             return Chunk(x, n, sites=sites, samples=self._columns.ids, depths=told, evidence=read)
-        sums = self._added(*self._by_ploidy(reference, called, columns), columns)
+        sums, surprises = self._added(reference, called, columns)
+        if counting.ploidy.guessed and (
+            np.any(surprises) or (called[:, columns[self._absent]] > 1).any()
+        ):
+            raise WrongPloidyError
         if counting.kept is not None:
             counting.kept.add(self._columns, len(called), partial(own, (reference, called, depths)))
         return Chunk(sums[0], sums[1], None, sites, sums[2], sums[3])
 
-    def _by_ploidy(self, x: np.ndarray, n: np.ndarray, columns: np.ndarray) -> tuple[Any, Any]:
-        """The calls, in which a pseudo-haploid sample counts once where it is homozygous."""
-        x, n = (cells.view(np.uint8) if cells.itemsize == 1 else cells for cells in (x, n))
-        surprising = (n[:, columns[self._absent]] > 1).any()
-        if self._haploid.any():
-            haploid = np.isin(np.arange(n.shape[1]), columns[self._haploid])
-            mixed = (x > 0) & (x < n)
-            surprising |= (haploid & mixed).any()
-            whole = (mixed | ~haploid).view(np.uint8)
-            x, n = (np.maximum(cells * whole, (cells > 0).view(np.uint8)) for cells in (x, n))
-        if surprising and self.log.counting.ploidy.guessed:
-            raise WrongPloidyError
-        return x, n
-
-    def _added(self, x: np.ndarray, n: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    def _added(self, x: np.ndarray, n: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, Any]:
         if self.choices.compiled:
             from bayesmix._genotypes.adding import add_small_calls
 
-            if (sums := add_small_calls(x, n, columns, self._ends)) is not None:
-                return sums
-        return add_calls(_columns(x, columns), _columns(n, columns), self._ends)
-
-
-def add_calls(reference: np.ndarray, called: np.ndarray, ends: np.ndarray) -> np.ndarray:
-    """A `Chunk`'s counts, totals, mixed and paired. Each population's columns stop at its end."""
-    x, n = (np.ascontiguousarray(cells.T, np.int32) for cells in (reference, called))
-    groups = np.split(np.array([x, n, x * (n - x), n * (n - 1)]), ends[:-1], axis=1)
-    return np.stack([group.sum(1, np.int32) for group in groups], 1).transpose(0, 2, 1)
+            if found := add_small_calls(x, n, columns, self._haploid, self._ends):
+                return found
+        return add_calls(_columns(x, columns), _columns(n, columns), self._haploid, self._ends)
 
 
 def _columns(cells: np.ndarray, columns: np.ndarray) -> np.ndarray:

@@ -27,6 +27,8 @@ def in_pieces(table: _Table, rows: int, size: int) -> Iterator[_Table]:
 def end_to_end(tables: Sequence[_Table]) -> _Table:
     """A field that is None in any of them is None in the whole."""
     parts: Any = tables
+    if len(tables) == 1:
+        return tables[0]
     if any(part is None for part in parts):
         return cast(_Table, None)
     if hasattr(parts[0], "_fields"):

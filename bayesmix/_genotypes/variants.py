@@ -98,6 +98,21 @@ class Variants(NamedTuple):
         return cls(Sites.unmapped(chromosomes, positions), kinds, values)
 
 
+def add_calls(
+    reference: np.ndarray, called: np.ndarray, haploid: np.ndarray, ends: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """A `Chunk`'s counts, totals, mixed and paired. Each population's columns stop at its end.
+
+    The ``haploid`` count once where homozygous. The cells where they are not are the surprises.
+    """
+    x, n = (np.array(cells.T, np.int32, order="C") for cells in (reference, called))
+    surprises = haploid[:, None] & (x > 0) & (x < n)
+    for cells in x, n:
+        cells[haploid] = np.where(surprises[haploid], cells[haploid], cells[haploid] > 0)
+    groups = np.split(np.array([x, n, x * (n - x), n * (n - 1)]), ends[:-1], axis=1)
+    return np.stack([group.sum(1, np.int32) for group in groups], 1).transpose(0, 2, 1), surprises.T
+
+
 def of_reads(reference: Any, other: Any) -> np.ndarray:
     """Depths too great for a cell are scaled down."""
     scale = np.maximum(reference, other) // (MOST + 1) + 1

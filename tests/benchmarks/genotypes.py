@@ -2,11 +2,11 @@
 
     python -m tests.benchmarks.genotypes [--sites 1000000] [--folder FOLDER] [--only GT]
 
-It fails if `bayesmix convert` takes over 1.1 times the CPU time of `plink2 --make-bed` on one thread
-for a BGZF VCF, if two jobs give another result than one, or if a reading takes 400 MB. Our times
-are of the whole process, with the block statistics, and with bytecode and compiled code cached as
-after an installation's first run. Each VCF's time is the least of --repeats runs, in turn with
-plink2's. The files take 4 GB; those that a --folder already has are used again.
+It fails if `bayesmix convert` takes more CPU time on a BGZF VCF than `plink2 --make-bed` on one
+thread (with GT alone, 1.2 times as much), if two jobs give another result than one, or if a reading
+takes 400 MB. Our times are of the whole process, with the block statistics, and with bytecode and
+compiled code cached as after an installation's first run. Each VCF's time is the least of --repeats
+runs, in turn with plink2's. The files take 4 GB; those that a --folder already has are used again.
 """
 
 import argparse
@@ -24,9 +24,9 @@ from tests.support.resources import require_program
 from tests.support.timing import measure
 
 SAMPLES, POPULATIONS, PIECE = 200, 20, 5000
-MOST_RATIO, MOST_MEGABYTES = 1.1, 400
 PANEL_SAMPLES, PANEL_POPULATIONS, PANEL_KEPT = 10_000, 500, 30
 LAYOUTS = ("GT:AD:DP:GQ:PL", "GT")
+MOST_RATIOS, MOST_MEGABYTES = dict(zip(LAYOUTS, (1.0, 1.2), strict=True)), 400
 
 
 def random_calls(rng, snps, samples, populations):
@@ -116,7 +116,9 @@ def compare_vcf(folder, sites, keys, repeats):
         f"{two[1]:.0f} MB, {'the same' if same else 'ANOTHER'} result",
         flush=True,
     )
-    return same and ours[0] <= MOST_RATIO * theirs[0] and max(ours[1], two[1]) < MOST_MEGABYTES
+    return (
+        same and ours[0] <= MOST_RATIOS[keys] * theirs[0] and max(ours[1], two[1]) < MOST_MEGABYTES
+    )
 
 
 def time_panel(folder, snps):

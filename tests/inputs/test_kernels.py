@@ -4,26 +4,35 @@ import numpy as np
 import pytest
 
 from bayesmix._genotypes.adding import DEEP, add_small_calls, count_depths
-from bayesmix._genotypes.grouping import add_calls
+from bayesmix._genotypes.variants import add_calls
 
 
-@pytest.mark.parametrize(("ploidy", "size"), [(1, 3), (2, 16_383), (15, 291)])
-def test_calls_are_added_as_by_the_plain_sums_up_to_the_largest_that_fit(ploidy, size):
+@pytest.mark.parametrize(("ploidy", "size"), [(1, 3), (2, 8191), (10, 327)])
+@pytest.mark.parametrize("share", [0, 0.5])
+def test_calls_are_added_as_by_the_plain_sums_up_to_the_largest_that_fit(ploidy, size, share):
     rng = np.random.default_rng(0)
-    called = rng.integers(0, ploidy + 1, (4, size + 9), np.uint8)
+    called = rng.integers(0, ploidy + 1, (70, size + 9), np.uint8)
     called[0] = ploidy
     reference = rng.binomial(called, 0.5).astype(np.uint8)
     samples, ends = rng.permutation(size + 9)[2:], np.array([1, size + 1, size + 7])
+    haploid = rng.random(len(samples)) < share
     x, n = (cells[:, samples].astype(int) for cells in (reference, called))
+    both = (
+        add_calls(x, n, haploid, ends),
+        add_small_calls(reference, called, samples, haploid, ends),
+    )
+    once = haploid & (x * (n - x) == 0)
+    x, n = np.where(once, x > 0, x), np.where(once, n > 0, n)
     expected = np.add.reduceat([x, n, x * (n - x), n * (n - 1)], [0, *ends[:-1]], axis=2)
-    np.testing.assert_array_equal(add_small_calls(reference, called, samples, ends), expected)
-    np.testing.assert_array_equal(add_calls(x, n, ends), expected)
+    for sums, surprises in both:
+        np.testing.assert_array_equal(sums, expected)
+        assert np.any(surprises) == (haploid & ~once).any()
 
 
-@pytest.mark.parametrize(("ploidy", "size"), [(16, 1), (2, 32_768), (15, 313)])
+@pytest.mark.parametrize(("ploidy", "size"), [(11, 1), (2, 16_384), (10, 365)])
 def test_calls_that_would_overflow_are_left_to_the_plain_sums(ploidy, size):
     called = np.full((1, size), ploidy, np.uint8)
-    assert add_small_calls(called, called, np.arange(size), np.array([size])) is None
+    assert add_small_calls(called, called, np.arange(size), called[0] < 0, [size]) is None
 
 
 def test_depths_are_counted_as_in_a_histogram():

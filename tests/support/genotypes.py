@@ -50,7 +50,8 @@ def bgzf(content, size=65280, ended=True):
 def parsed_counts(path):
     """{population: (SNPs, 2) counts}, by the plainest reading of a counts file."""
     header, *lines = gzip.decompress(path.read_bytes()).decode().splitlines()
-    cells = np.array([[cell.split(",") for cell in line.split()] for line in lines], int)
+    cells = np.loadtxt([line.replace(",", " ") for line in lines], int, ndmin=2)
+    cells = cells.reshape(len(lines), -1, 2)
     return dict(zip(header.split(), cells.transpose(1, 0, 2), strict=True))
 
 
