@@ -21,7 +21,7 @@ _TILE = 64
 # entry holds what it adds to the four sums, in 16 bits each, and in the top bit its surprise.
 _HAPLOID, _CALL = np.divmod(np.arange(256)[None], 128)
 _SUMS, _SURPRISES = add_calls(_CALL % 11, _CALL // 11, _HAPLOID[0] > 0, np.arange(1, 257))
-_TERMS = (_SUMS[:, 0].astype(np.uint64).T << np.arange(0, 64, 16, np.uint64)).sum(1)
+_TERMS = (_SUMS[:, 0].astype(np.uint64).T << np.arange(0, 64, 16, dtype=np.uint64)).sum(1)
 _TERMS |= _SURPRISES[0].astype(np.uint64) << 63
 
 

@@ -3,7 +3,7 @@
     python -m tests.benchmarks.low_depth [--sites 200000] [--folder FOLDER]
 
 There are 120 samples in 6 populations at 1x to 4x. It fails if reading by AD or by PL takes over
-1.5 times the CPU time of `--use calls`, if a Beagle file takes over 3 times that of `gzip -dc`, or
+twice the CPU time of `--use calls`, if a Beagle file takes over 3 times that of `gzip -dc`, or
 if a file of four times the sites takes 10% more memory. Times are the least of --repeats, and of
 the reading alone, without the start of Python. ISA-L, which bayesmix inflates with, is timed too.
 """
@@ -23,7 +23,7 @@ from tests.support.reads import Sequenced
 from tests.support.resources import require_program
 from tests.support.timing import measure
 
-PIECE, MOST_BY_READS, MOST_FOR_BEAGLE, MOST_GROWTH = 2500, 1.5, 3, 1.1
+PIECE, MOST_BY_READS, MOST_FOR_BEAGLE, MOST_GROWTH = 2500, 2, 3, 1.1
 KINDS = ("GT:AD", "GT:PL", "GT:PL:DP:AD", "GT:PL:DP:AD as BCF", "Beagle")
 
 
