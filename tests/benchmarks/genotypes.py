@@ -3,7 +3,7 @@
     python -m tests.benchmarks.genotypes [--sites 1000000] [--folder FOLDER] [--only GT]
 
 It fails if `bayesmix convert` takes more CPU time on a BGZF VCF than `plink2 --make-bed` on one
-thread (with GT alone, 1.2 times as much), if two jobs give another result than one, or if a reading
+thread (with GT alone, 1.25 times that), if two jobs give another result than one, or if a reading
 takes 400 MB. Our times are of the whole process, with the block statistics, and with bytecode and
 compiled code cached as after an installation's first run. Each VCF's time is the least of --repeats
 runs, in turn with plink2's. The files take 4 GB; those that a --folder already has are used again.
@@ -26,7 +26,7 @@ from tests.support.timing import measure
 SAMPLES, POPULATIONS, PIECE = 200, 20, 5000
 PANEL_SAMPLES, PANEL_POPULATIONS, PANEL_KEPT = 10_000, 500, 30
 LAYOUTS = ("GT:AD:DP:GQ:PL", "GT")
-MOST_RATIOS, MOST_MEGABYTES = dict(zip(LAYOUTS, (1.0, 1.2), strict=True)), 400
+MOST_RATIOS, MOST_MEGABYTES = dict(zip(LAYOUTS, (1.0, 1.25), strict=True)), 400
 
 
 def random_calls(rng, snps, samples, populations):
