@@ -6,7 +6,7 @@ from typing import Any
 from bayesmix._analysis.request import Migrations, RunRequest
 from bayesmix._analysis.result import Analysis
 from bayesmix._analysis.steps import analyse, check_resources
-from bayesmix._graph_posterior.options import ODDS
+from bayesmix._graph_posterior.schedule import ODDS
 from bayesmix._posterior.settings import Priors, Sampling
 from bayesmix._search.settings import Names, Settings
 from bayesmix._support.errors import warn

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from bayesmix._analysis.request import RunRequest
 from bayesmix._analysis.work import Work
-from bayesmix._graph_posterior.options import ChainOptions
+from bayesmix._graph_posterior.schedule import ChainOptions
 from bayesmix._individuals.carriers import carriers_of
 from bayesmix._search.api import search_graphs
 from bayesmix._support.errors import InputError

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import TYPE_CHECKING, Literal
 
-from bayesmix._graph_posterior.options import ODDS, ChainOptions
+from bayesmix._graph_posterior.schedule import ODDS, ChainOptions
 from bayesmix._search.settings import Settings
 from bayesmix._support.errors import InputError, require_populations
 from bayesmix._support.files import StrPath
