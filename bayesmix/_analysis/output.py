@@ -5,10 +5,8 @@ from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
-from bayesmix._analysis.parts import Parts
-from bayesmix._analysis.replicates import FINISHED
+from bayesmix._analysis.parts import Parts, finding_entries, summarise
 from bayesmix._analysis.samples import PAIRS, TABLE
-from bayesmix._analysis.summary import finding_entries, summarise
 from bayesmix._graph_files.api import write_graph
 from bayesmix._graph_files.qpgraph import can_hold
 from bayesmix._support.files import StrPath
@@ -22,6 +20,7 @@ Summary = dict[str, Any]
 
 RECORD = "summary.json"
 REPORT = "report.html"
+REPLICATES = "bootstrap.jsonl"
 _STEM = "treemix"
 # In a folder of their own, since a population map beside the results is often samples.tsv.
 _SAMPLES = "individuals"
@@ -53,7 +52,7 @@ _PATTERNS = (
     *(f"figures/{name}.{kind}" for name in _FIGURES for kind in ("svg", "pdf", "png")),
     *("by_migrations/m[0-9]*.tsv", "candidates/[0-9]*.tsv", "candidates/[0-9]*.nc"),
     *("graph_draws.tsv.gz", "probabilities.tsv", "summary_graph.tsv", "summary_posterior.nc"),
-    *("events.tsv", "summary_tree.nwk", "posterior.nc", "support.nwk", FINISHED, REPORT),
+    *("events.tsv", "summary_tree.nwk", "posterior.nc", "support.nwk", REPLICATES, REPORT),
     *(f"{_SAMPLES}/{name}" for name in (TABLE, PAIRS)),
 )
 
@@ -122,7 +121,7 @@ def _write_support(parts: Parts, summary: Summary, folder: Path) -> None:
     if parts.support is not None:
         (folder / "support.nwk").write_text(parts.support.to_newick() + "\n", "utf-8", newline="\n")
     if parts.replicates:
-        (folder / FINISHED).write_bytes(parts.replicates)
+        (folder / REPLICATES).write_bytes(parts.replicates)
 
 
 def _write_draws(parts: Parts, summary: Summary, folder: Path) -> None:

@@ -4,8 +4,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from bayesmix._analysis.output import write_results
-from bayesmix._analysis.parts import Parts
-from bayesmix._analysis.summary import notes, summarise
+from bayesmix._analysis.parts import Parts, notes, summarise
 from bayesmix._support.errors import warn
 from bayesmix._support.files import StrPath
 from bayesmix._support.tables import html_card

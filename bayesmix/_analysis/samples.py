@@ -9,13 +9,12 @@ from bayesmix._blocks.doubts import lacks_reference_calls, look_like_pools
 from bayesmix._individuals.advice import findings_of, suspects
 from bayesmix._individuals.blocks import FEWEST_SNPS
 from bayesmix._individuals.survey import PAIR_COLUMNS, Survey
-from bayesmix._support.errors import InputError, warn
+from bayesmix._support.errors import InputError, counted, warn
 from bayesmix._support.files import StrPath
 from bayesmix._support.folders import check_folder, saving
 from bayesmix._support.progress import showing_progress, stage
 from bayesmix._support.tables import html_card, write_table
 from bayesmix._support.views import View, forwarded, unwrap, wrap
-from bayesmix._support.words import counted
 from bayesmix._values.dataset import Data, Dataset
 from bayesmix._values.findings import Finding, warnings_of, worst_first
 from bayesmix._values.panel import MOST_INDIVIDUALS

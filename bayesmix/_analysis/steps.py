@@ -6,17 +6,23 @@ from typing import TYPE_CHECKING
 from bayesmix._analysis import graphs
 from bayesmix._analysis.output import check_output
 from bayesmix._analysis.parts import Parts, named_candidates
-from bayesmix._analysis.replicates import UNFINISHED, store_of, support_for
 from bayesmix._analysis.request import RunRequest
 from bayesmix._analysis.samples import UNCHECKED, check_samples, why_not
-from bayesmix._analysis.work import Work, check_unfinished, keeping
+from bayesmix._analysis.work import (
+    NEW_REPLICATES,
+    Work,
+    check_unfinished,
+    keeping,
+    store_of,
+    support_for,
+)
 from bayesmix._blocks.doubts import causes
 from bayesmix._checks.summary import summarise_checks
+from bayesmix._compare.bootstrap import resumed_seed
 from bayesmix._compare.choice import CrossValidation, choose_number
 from bayesmix._compare.comparison import Ranking, compare_graphs
 from bayesmix._compare.placements import search_placing
 from bayesmix._compare.scores import FEWEST_BLOCKS, block_count
-from bayesmix._compare.store import resumed_seed
 from bayesmix._fit.fitted import FittedGraph, fit_graph
 from bayesmix._individuals.advice import SAMPLES
 from bayesmix._posterior.diagnostics import likelihood_warnings
@@ -26,8 +32,7 @@ from bayesmix._search.equivalents import with_equivalents
 from bayesmix._search.found import FoundGraphs
 from bayesmix._support.errors import InputError
 from bayesmix._support.progress import stage
-from bayesmix._support.seeds import resolve_seed
-from bayesmix._support.tasks import check_workers
+from bayesmix._support.tasks import check_workers, resolve_seed
 from bayesmix._values.dataset import Dataset
 from bayesmix._values.findings import BEST_GRAPH, Finding, Severity, findings_from
 
@@ -156,7 +161,7 @@ def _compare(work: Work, data: Dataset, candidates: Mapping[str, FittedGraph]) -
 def _bootstrap(work: Work, search: FoundGraphs, request: RunRequest) -> None:
     if request.bootstrap:
         work.checkpoint()
-        store = work.resumable(UNFINISHED)
+        store = work.resumable(NEW_REPLICATES)
         support = support_for(search, request, store)
         replicates = store.read_bytes() if store else b""
         work.add(

@@ -1,8 +1,11 @@
 """An analysis under way. Whatever ends it early, the steps that had finished are kept.
 
-They go to a subfolder of the output, since the earlier run's results there must stay whole.
+They go to a subfolder of the output, since the earlier run's results there must stay whole. So too
+bootstrap replicates gather in a journal of their own, and join the results only when the run has
+succeeded. Only an interrupted run can therefore refuse another.
 """
 
+import shutil
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -10,14 +13,20 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from bayesmix._analysis.output import RECORD, write_results, write_unfinished
+from bayesmix._analysis.output import RECORD, REPLICATES, write_results, write_unfinished
 from bayesmix._analysis.parts import Parts
+from bayesmix._analysis.request import RunRequest
 from bayesmix._analysis.result import Analysis
-from bayesmix._support.files import StrPath, guarding_inputs
+from bayesmix._compare.bootstrap import OtherRun, Store, bootstrap_search
+from bayesmix._compare.support import Replicates
+from bayesmix._search.found import FoundGraphs
+from bayesmix._support.errors import InputError
+from bayesmix._support.files import StrPath, guarding_inputs, note_inputs, replacing
 from bayesmix._support.folders import discard, refuse_recorded_inputs
 from bayesmix._values.findings import Finding
 
 UNFINISHED = "unfinished"
+NEW_REPLICATES = "bootstrap-unfinished.jsonl"
 
 
 def check_unfinished(output: StrPath) -> None:
@@ -120,3 +129,49 @@ def _saved(analysis: Parts, folder: Path, figures: bool) -> Path | None:
             raise
         return spare
     return None
+
+
+def store_of(request: RunRequest) -> Path | None:
+    if request.output is None or not request.bootstrap:
+        return None
+    return Path(request.output) / NEW_REPLICATES
+
+
+def support_for(search: FoundGraphs, request: RunRequest, store: Path | None) -> Replicates:
+    warnings = _adopt_finished(store, search) if store and not store.exists() else ()
+    try:
+        support = bootstrap_search(
+            search,
+            request.bootstrap,
+            store=store,
+            jobs=request.jobs,
+            scheduler=request.scheduler,
+            asked=request.number,
+        )
+        return replace(support, warnings=support.warnings + warnings)
+    finally:
+        # A store without a replicate has nothing to resume, and must not refuse other settings.
+        if store is not None and store.exists() and store.read_bytes().count(b"\n") < 2:
+            store.unlink()
+
+
+def _adopt_finished(store: Path, search: FoundGraphs) -> tuple[str, ...]:
+    """Begin with the earlier run's replicates, if it had the same data, settings and seed.
+
+    If not they are replaced, but for those of another version, which this one cannot make again.
+    """
+    finished = store.with_name(REPLICATES)
+    try:
+        with replacing(store) as scratch:
+            shutil.copyfile(finished, scratch)
+            Store(scratch, search, search.seed)
+    except OtherRun as error:
+        if error.of_another_version:
+            note_inputs([finished])
+            return (
+                f"The replicates in {REPLICATES} could not be added to, since they were made with "
+                f"{error.differences}. They are kept in earlier/{REPLICATES} until the next run.",
+            )
+    except (FileNotFoundError, InputError):
+        pass
+    return ()

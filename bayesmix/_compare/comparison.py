@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayesmix._compare.entries import Entry, Graphs, group_models, matched_graphs, named_graphs
-from bayesmix._compare.frames import frame
+from bayesmix._compare.features import Shared
 from bayesmix._compare.scores import Scorer, Scores, TieRule, block_count, few_blocks
-from bayesmix._compare.shared import Shared
 from bayesmix._fit.fitted import Fit, FittedGraph, swaps
 from bayesmix._search.climber import TIE
 from bayesmix._search.equivalents import recipients, with_equivalents
@@ -19,7 +18,7 @@ from bayesmix._support.errors import InputError, quoted, warn
 from bayesmix._support.files import StrPath
 from bayesmix._support.folders import saving
 from bayesmix._support.progress import showing_progress, stage
-from bayesmix._support.tables import html_card, write_table
+from bayesmix._support.tables import frame, html_card, write_table
 from bayesmix._support.tasks import run_tasks
 from bayesmix._support.views import View, forwarded, unwrap, wrap
 from bayesmix._values.dataset import Data, Dataset

@@ -8,11 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayesmix._compare.features import Features, Flow
-from bayesmix._compare.frames import frame
-from bayesmix._compare.shared import INTERVAL
+from bayesmix._compare.features import INTERVAL, Features, Flow
 from bayesmix._graph_files.newick_writer import to_newick
-from bayesmix._support.tables import html_card
+from bayesmix._support.tables import frame, html_card
 from bayesmix._support.views import View, forwarded
 from bayesmix._values.claims import Migration
 from bayesmix._values.graph import Graph

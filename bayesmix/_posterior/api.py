@@ -13,8 +13,7 @@ from bayesmix._posterior.summaries import prior_groups
 from bayesmix._posterior.versions import load_pymc, to_arviz
 from bayesmix._support.errors import InputError, warn
 from bayesmix._support.progress import showing_progress, stage
-from bayesmix._support.seeds import resolve_seed
-from bayesmix._support.tasks import worker_count
+from bayesmix._support.tasks import resolve_seed, worker_count
 from bayesmix._support.views import unwrap, wrap
 from bayesmix._values.priors import Prior
 

@@ -16,7 +16,7 @@ from bayesmix._posterior.kernel import density_at, values_at
 from bayesmix._posterior.likelihood import FitLikelihood
 from bayesmix._posterior.settings import USUAL_DRAWS, Sampling
 from bayesmix._support.process import in_helper, is_own_process
-from bayesmix._support.seeds import task_seed
+from bayesmix._support.tasks import task_seed
 from bayesmix._values.priors import Prior, distribution
 
 STATISTICS = ["diverging", "energy", "n_steps", "depth", "step_size", "mean_tree_accept"]

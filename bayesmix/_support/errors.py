@@ -7,6 +7,8 @@ import warnings
 from collections.abc import Iterable, Sequence
 from itertools import takewhile
 
+_NAMED_IN_FULL = 5
+
 
 class InputError(ValueError):
     """A file or an argument cannot be used. The message names the place and the cause."""
@@ -42,3 +44,19 @@ def require_populations(names: Iterable[str], known: Sequence[str], role: str) -
                 f"The {role} '{name}' is not among the populations.{hint} "
                 f"The populations are {quoted(known)}."
             )
+
+
+def joined(items: Sequence[str], word: str = "and") -> str:
+    """'A', 'A and B', or 'A, B and C'."""
+    return f"{', '.join(items[:-1])} {word} {items[-1]}" if len(items) > 1 else "".join(items)
+
+
+def listed(names: Sequence[str]) -> str:
+    """`joined`, cut short where the list is long."""
+    if len(names) > _NAMED_IN_FULL:
+        names = [*names[:3], f"{len(names) - 3} others"]
+    return joined(names)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}" if count else f"no {noun}"

@@ -53,3 +53,17 @@ def html_card(title: str, table: "pd.DataFrame | None" = None, notes: Iterable[s
         '<div class="tex2jax_ignore mathjax_ignore">'
         f"<p><strong>{escape(title)}</strong></p>{body}{listing}</div>"
     )
+
+
+def frame(rows: Sequence[Mapping[str, Any]], index: str, columns: Sequence[str]) -> "pd.DataFrame":
+    """These columns of the rows, also when there is no row. Lists of names become tuples.
+
+    Results are kept as rows that JSON can hold, and become frames only on request.
+    """
+    import pandas as pd
+
+    values = {
+        column: [tuple(r[column]) if isinstance(r[column], list) else r[column] for r in rows]
+        for column in columns
+    }
+    return pd.DataFrame(values, pd.Index([row[index] for row in rows], name=index))

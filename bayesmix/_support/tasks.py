@@ -1,11 +1,25 @@
-"""One way to run independent tasks: in this process, on local workers or on a Dask cluster."""
+"""Independent tasks, each with its own seed: in this process, on workers or on a Dask cluster.
+
+Streams of work that releases the GIL run on threads instead.
+"""
 
 import os
+import secrets
 import signal
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, CancelledError, as_completed
+from concurrent.futures import (
+    BrokenExecutor,
+    CancelledError,
+    Future,
+    ThreadPoolExecutor,
+    as_completed,
+)
 from contextlib import contextmanager, suppress
+from threading import Event
 from typing import Any, TypeVar
+
+import numpy as np
 
 from bayesmix._support.errors import InputError
 from bayesmix._support.process import IDLE_SECONDS, ONE_THREAD, follow_parent
@@ -20,6 +34,20 @@ _TLS_REMEDY = (
     "DASK_DISTRIBUTED__COMM__TLS__CLIENT__CERT and DASK_DISTRIBUTED__COMM__TLS__CLIENT__KEY, or in "
     "Dask's configuration."
 )
+
+
+def resolve_seed(seed: int | None) -> int:
+    """The given seed, or a new one to be stored with the result."""
+    if seed is None:
+        return secrets.randbelow(2**31)
+    if seed < 0:
+        raise InputError(f"The seed must be a whole number, 0 or more, not {seed}.")
+    return int(seed)
+
+
+def task_seed(seed: int, *path: int) -> int:
+    """The seed of the task at ``path``; it does not depend on where or when the task runs."""
+    return int(np.random.SeedSequence(seed, spawn_key=path).generate_state(1)[0] >> 1)
 
 
 def run_tasks(
@@ -201,3 +229,44 @@ def _call(version: str, function: bytes, task: bytes) -> Any:
         )
     threadpool_limits(1)
     return pickle.loads(function)(pickle.loads(task))
+
+
+def in_order(
+    function: Callable[[Task], Result],
+    items: Iterable[Task],
+    threads: int,
+    stopped: Event | None = None,
+) -> Iterator[Result]:
+    """`map`, a few items ahead on other threads. Results and errors come in the same order.
+
+    ``stopped`` is set when no more are wanted, so that long work can end early.
+    """
+    if threads <= 1:
+        yield from map(function, items)
+        return
+    pool = ThreadPoolExecutor(threads)
+    ahead: deque[Future[Result]] = deque()
+    try:
+        for future in _submitted(pool, function, items):
+            ahead.append(future)
+            if len(ahead) > 2 * threads:
+                yield ahead.popleft().result()
+        while ahead:
+            yield ahead.popleft().result()
+    finally:
+        if stopped is not None:
+            stopped.set()
+        pool.shutdown(cancel_futures=True)
+
+
+def _submitted(
+    pool: ThreadPoolExecutor, function: Callable[[Task], Result], items: Iterable[Task]
+) -> Iterator[Future[Result]]:
+    """An error in getting an item waits for its turn."""
+    try:
+        for item in items:
+            yield pool.submit(function, item)
+    except Exception as error:
+        failed: Future[Result] = Future()
+        failed.set_exception(error)
+        yield failed

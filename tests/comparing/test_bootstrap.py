@@ -6,8 +6,7 @@ import pytest
 import bayesmix
 from bayesmix import InputError
 from bayesmix._compare import bootstrap as module
-from bayesmix._compare.bootstrap import bootstrap_search
-from bayesmix._compare.store import resumed_seed
+from bayesmix._compare.bootstrap import bootstrap_search, resumed_seed
 from bayesmix._search.settings import Settings
 from bayesmix._support.views import unwrap
 from tests.support.two_pulses import HISTORY, TREE, simulated

@@ -7,7 +7,7 @@ import pytest
 import bayesmix
 from bayesmix import Graph, InputError, from_newick
 from bayesmix._compare.comparison import compare_graphs
-from bayesmix._compare.shared import Shared
+from bayesmix._compare.features import Shared
 from bayesmix._fit.fitted import fit_graph
 from bayesmix._support.views import unwrap
 from tests.support.commands import call

@@ -15,8 +15,7 @@ import psutil
 import pytest
 
 from bayesmix import InputError
-from bayesmix._compare.bootstrap import bootstrap_search
-from bayesmix._compare.store import Store
+from bayesmix._compare.bootstrap import Store, bootstrap_search
 from bayesmix._support import tasks
 from bayesmix._support.tasks import check_workers, run_tasks
 from tests.support.resources import PROJECT

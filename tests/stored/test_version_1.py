@@ -16,7 +16,6 @@ import numpy as np
 import pytest
 
 import bayesmix
-from bayesmix._compare import store
 from tests.support.commands import call
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesmix.BayesmixWarning")
@@ -36,7 +35,7 @@ def fit():
 @pytest.fixture
 def results(tmp_path, monkeypatch):
     """The folder of the run, as met by a later version."""
-    monkeypatch.setattr(store, "__version__", "99")
+    monkeypatch.setattr("bayesmix._compare.bootstrap.__version__", "99")
     for name in SUMMARY["files"]:
         (tmp_path / name).parent.mkdir(exist_ok=True)
         (tmp_path / name).touch()
