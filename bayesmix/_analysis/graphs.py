@@ -1,6 +1,7 @@
 """The step of an analysis that samples graphs: whether it runs, and what it says of the others."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -8,11 +9,14 @@ from bayesmix._analysis.request import RunRequest
 from bayesmix._analysis.work import Work
 from bayesmix._graph_posterior.schedule import ChainOptions
 from bayesmix._individuals.carriers import carriers_of
-from bayesmix._search.api import search_graphs
+from bayesmix._search.api import fitted, search_graphs
+from bayesmix._search.explore import Plan, distinct, given_states
+from bayesmix._search.found import FoundGraphs
 from bayesmix._support.errors import InputError
 from bayesmix._values.claims import SURE
 from bayesmix._values.dataset import Dataset
-from bayesmix._values.findings import BEST_GRAPH, findings_from
+from bayesmix._values.findings import findings_from
+from bayesmix._values.graph import Graph
 
 if TYPE_CHECKING:
     from bayesmix._graph_posterior.result import GraphDraws
@@ -21,6 +25,9 @@ UNFINISHED = "graphs-unfinished.bin"
 
 _LONGEST_DEFAULT = 15 * 60  # CPU seconds
 _CLEARLY_NOT = 0.05
+_DRAWS_TRIED = 20
+_LEAST_GAIN = 0.05  # in ln L
+_LEAST_EFFORT = 0.1
 
 
 def is_wanted(request: RunRequest) -> bool:
@@ -71,9 +78,38 @@ def sample_graphs_for(work: Work, request: RunRequest) -> None:
         request.scheduler,
         work.resumable(UNFINISHED),
     )
-    another = findings_from(_another_number(found, len(fit.graph.migrations)), BEST_GRAPH)
-    work.add([*found.findings, *another], graph_posterior=found)
+    work.add(found.findings, graph_posterior=found)
     _check_carriers(work, found)
+
+
+def improved_search(search: FoundGraphs, found: "GraphDraws", wanted: int) -> FoundGraphs | None:
+    """The search carried on from the chains' best draws, if that gives a better graph.
+
+    Only draws with the reported number of migrations count, and the search's own rules judge
+    them. A table of placements is about the search's best graph, which then stays. ``wanted``
+    is the number of migrations that the search was asked for.
+    """
+    data, settings, m = search.best.data, search.settings, len(search.best.graph.migrations)
+    draws = (draw for draw in found.answers.samples if len(draw.state.admixed()) == m)
+    shapes: dict[object, Graph] = {}
+    for draw in sorted(draws, key=lambda draw: -draw.log_likelihood):
+        shape = frozenset(draw.claims.clades), frozenset(a[:3] for a in draw.claims.admixtures)
+        if len(shapes) < _DRAWS_TRIED and shape not in shapes:
+            shapes[shape] = draw.state.graph(found.populations)
+    if search.placement_rows or not shapes:
+        return None
+    plan = replace(Plan.of(data, settings, m), also=tuple(shapes.values()))
+    climber, least = plan.climber(), search.best.log_likelihood + _LEAST_GAIN
+    optima = distinct(climber.climb(state) for state in given_states(plan, climber))
+    fits = [fitted(data, plan, state) for state in optima if len(state.admixed()) == m]
+    if not any(fit.log_likelihood > least for fit in fits):
+        return None
+    known = [fit.graph for fit in (*fits, *search.candidates, *search.by_migrations)]
+    one_start = replace(settings, effort=min(settings.effort, _LEAST_EFFORT))
+    better = search_graphs(data, one_start, wanted, search.seed, also=dict.fromkeys(known))
+    if better.best.log_likelihood <= least or len(better.best.graph.migrations) != m:
+        return None
+    return replace(better, starts=search.starts, starts_at_best=0, settings=settings)
 
 
 def _check_carriers(work: Work, found: "GraphDraws") -> None:
@@ -100,7 +136,8 @@ def _why_not(data: Dataset) -> str | None:
     return None
 
 
-def _another_number(found: "GraphDraws", reported: int) -> Iterator[str]:
+def another_number(found: "GraphDraws", reported: int) -> Iterator[str]:
+    """A warning, if the chains clearly disagree with the reported number of migrations."""
     counts = found.answers.counts()
     likeliest = counts.index(max(counts))
     fewer, more = sum(counts[: reported + 1]), sum(counts[reported:])

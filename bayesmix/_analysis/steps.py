@@ -1,6 +1,7 @@
 """The steps of an analysis, in order. None of them issues a warning."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from bayesmix._analysis import graphs
@@ -37,6 +38,7 @@ from bayesmix._values.dataset import Dataset
 from bayesmix._values.findings import BEST_GRAPH, Finding, Severity, findings_from
 
 if TYPE_CHECKING:
+    from bayesmix._graph_posterior.result import GraphDraws
     from bayesmix._posterior.result import FitDraws
 
 
@@ -54,16 +56,18 @@ def analyse(data: Dataset, request: RunRequest) -> Parts:
         block_count(data, "The bootstrap")
     graphs.check_graph_request(data, request)
     search, analysis = _search(data, request, _seed(data, request))
-    candidates = named_candidates(search.candidates[: request.candidates])
     with keeping(analysis, request.output) as work:
         _check_individuals(work, data)
-        _check(work, search.best)
-        _compare(work, data, candidates)
+        _judge(work, search)
         # The bootstrap precedes the sampling, which a resumed run then need not do twice.
         _bootstrap(work, search, request)
         if graphs.is_wanted(request):
             graphs.sample_graphs_for(work, request)
-        _sample(work, candidates, request)
+        if (found := work.analysis.graph_posterior) is not None:
+            search = _adopt_better(work, search, found)
+            another = graphs.another_number(found, len(search.best.graph.migrations))
+            work.add(findings_from(another, BEST_GRAPH))
+        _sample(work, named_candidates(search.candidates[: request.candidates]), request)
         _sample_summary_graph(work, request)
     return work.analysis
 
@@ -86,12 +90,11 @@ def _search(data: Dataset, request: RunRequest, seed: int) -> tuple[FoundGraphs,
     else:
         search, searched = _kept_graph(data, request, seed, wanted), False
     given = (*request.warnings, *(request.pruning.warnings if request.pruning else ()))
-    of_best = (*(choice.warnings if choice else ()), *search.warnings, *search.best.warnings)
     findings = [
         *_data_findings(data),
         *findings_from(given, "given graph"),
-        *findings_from((text for text in of_best if text == NO_OUTGROUP), "root"),
-        *findings_from((text for text in of_best if text != NO_OUTGROUP), BEST_GRAPH),
+        *findings_from([NO_OUTGROUP] * (NO_OUTGROUP in search.warnings), "root"),
+        *_search_findings(search, choice),
     ]
     return search, Parts(
         fit=search.best,
@@ -101,6 +104,11 @@ def _search(data: Dataset, request: RunRequest, seed: int) -> tuple[FoundGraphs,
         step_findings=tuple(findings),
         request=request,
     )
+
+
+def _search_findings(search: FoundGraphs, choice: CrossValidation | None) -> list[Finding]:
+    texts = (*(choice.warnings if choice else ()), *search.warnings, *search.best.warnings)
+    return findings_from((text for text in texts if text != NO_OUTGROUP), BEST_GRAPH)
 
 
 def _data_findings(data: Dataset) -> Iterator[Finding]:
@@ -146,16 +154,42 @@ def _check_individuals(work: Work, data: Dataset) -> None:
         work.add([Finding(SAMPLES, "note", UNCHECKED)])
 
 
-def _check(work: Work, fit: FittedGraph) -> None:
-    if fit.data.n_blocks:
-        checks, misfit = summarise_checks(fit)
+def _judge(work: Work, search: FoundGraphs) -> None:
+    """Test the best graph's fit, and compare the candidates."""
+    data = search.best.data
+    if data.n_blocks:
+        checks, misfit = summarise_checks(search.best)
         work.add(findings_from(misfit, BEST_GRAPH), checks=checks)
-
-
-def _compare(work: Work, data: Dataset, candidates: Mapping[str, FittedGraph]) -> None:
+    candidates = named_candidates(search.candidates[: work.analysis.request.candidates])
     if len(candidates) > 1 and data.n_blocks >= FEWEST_BLOCKS:
         comparison = compare_graphs(data, candidates, searched=True)
         work.add(findings_from(_comparison_warnings(comparison), BEST_GRAPH), comparison=comparison)
+
+
+def _adopt_better(work: Work, search: FoundGraphs, found: "GraphDraws") -> FoundGraphs:
+    """Report a better graph that the chains led to, and judge it in place of the search's own.
+
+    Neither the chains nor the bootstrap's replicates depend on it, so both resume as before.
+    """
+    before = work.analysis
+    wanted = before.choice.migrations if before.choice else before.request.number or 0
+    if (better := graphs.improved_search(search, found, wanted)) is None:
+        return search
+    note = (
+        "The best graph was reached from the chains' draws. Its ln L is "
+        f"{better.best.log_likelihood - search.best.log_likelihood:.2f} above that of the best "
+        "from the search's own starts."
+    )
+    work.add(
+        [*_search_findings(better, before.choice), Finding("search", "note", note)],
+        outdated=BEST_GRAPH,
+        fit=better.best,
+        search=better,
+        comparison=None,
+        support=before.support and replace(before.support, graph=better.best.graph),
+    )
+    _judge(work, better)
+    return better
 
 
 def _bootstrap(work: Work, search: FoundGraphs, request: RunRequest) -> None:

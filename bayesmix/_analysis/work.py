@@ -47,9 +47,10 @@ class Work:
     def analysis(self) -> Parts:
         return self._states[-1]
 
-    def add(self, findings: Iterable[Finding] = (), **parts: Any) -> None:
-        """Set these fields of the analysis, and add to its findings."""
-        findings = (*self.analysis.step_findings, *findings)
+    def add(self, findings: Iterable[Finding] = (), outdated: str = "", **parts: Any) -> None:
+        """Set these fields of the analysis, and add to its findings. The ``outdated`` kind goes."""
+        kept = (each for each in self.analysis.step_findings if each.kind != outdated)
+        findings = (*kept, *findings)
         self._states.append(replace(self.analysis, step_findings=findings, **parts))
 
     def checkpoint(self) -> None:

@@ -3,14 +3,17 @@
 import csv
 import json
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import bayesmix
+from bayesmix._analysis.graphs import improved_search
 from bayesmix._example.api import TRUTH
 from bayesmix._graph_posterior.journal import Journal
 from bayesmix._graph_posterior.schedule import Schedule
+from bayesmix._support.views import unwrap
 from tests.support.commands import call, contents, sole_error
 
 
@@ -125,6 +128,31 @@ def test_an_interrupted_posterior_over_graphs_resumes_with_its_seed(tmp_path, mo
     assert sorted(contents(tmp_path)) == sorted(
         json.loads((tmp_path / "summary.json").read_text())["files"]
     )
+
+
+@pytest.mark.filterwarnings("ignore::bayesmix.BayesmixWarning")
+def test_a_better_graph_from_the_chains_takes_the_place_of_the_searchs(monkeypatch):
+    """The search is made to miss: it reports its runners-up alone."""
+    data, truth = bayesmix.example()
+    options = {"root": "Out", "migrations": 2, "effort": 0.25, "seed": 1, "jobs": 1}
+    whole = unwrap(bayesmix.search(data, **options))
+    worse = tuple(f for f in whole.candidates if f.log_likelihood < whole.best.log_likelihood - 5)
+    missed = replace(whole, candidates=worse, by_migrations=(*whole.by_migrations[:2], worse[0]))
+    monkeypatch.setattr("bayesmix._analysis.steps.search_graphs", lambda *_, **__: missed)
+    analysis = bayesmix.run(data, posterior=False, graph_effort=0.1, bootstrap=2, **options)
+    best = bayesmix.fit(data, truth)
+    assert analysis.fit.log_likelihood == pytest.approx(best.log_likelihood, abs=0.01)
+    assert (
+        analysis.fit is analysis.search.by_migrations[2] is analysis.comparison.fits["candidate 1"]
+    )
+    assert list(analysis.migrations["support"].items()) == [(m.label, 1) for m in truth.migrations]
+    assert analysis.summary["checks"]["p_value"] > 0.01
+    assert not [each for each in analysis.findings if "does not explain" in each.text]
+    assert any("reached from the chains' draws" in text for text in analysis.summary["notes"])
+    # Draws that the user's rules forbid are of no use.
+    ruled = replace(missed, settings=replace(missed.settings, unadmixed=("Lake",)))
+    better = improved_search(ruled, unwrap(analysis.graph_posterior), 2)
+    assert better is None or all("Lake" not in m.target for m in better.best.graph.migrations)
 
 
 def test_a_default_that_would_take_too_long_is_skipped_with_the_way_to_ask(tmp_path, monkeypatch):
