@@ -1,5 +1,4 @@
-"""What the steps of an analysis gave, and the same as summary.json, which needs no pandas
-unless there is a posterior."""
+"""What the steps of an analysis gave, and as summary.json. Only a posterior needs pandas."""
 
 import platform
 from collections.abc import Iterable, Iterator, Mapping
@@ -32,8 +31,8 @@ Rows = list[dict[str, Any]]
 class Parts:
     """The result of each step of an analysis. One that was not asked for is None."""
 
-    fit: "FittedGraph"
-    search: "FoundGraphs | None"
+    fit: FittedGraph
+    search: FoundGraphs | None
     posteriors: "Mapping[str, FitDraws]" = field(default_factory=dict)
     comparison: "Ranking | None" = None
     choice: "CrossValidation | None"
@@ -74,7 +73,7 @@ class Parts:
         return f"<Analysis: {self.fit.headline}>"
 
 
-def named_candidates(fits: "tuple[FittedGraph, ...]") -> "dict[str, FittedGraph]":
+def named_candidates(fits: tuple[FittedGraph, ...]) -> dict[str, FittedGraph]:
     return {f"candidate {number}": fit for number, fit in enumerate(fits, 1)}
 
 

@@ -204,7 +204,5 @@ def save_samples(result: CheckedSamples, folder: StrPath) -> dict[str, Any]:
     }
     with stage("Writing the results"), saving(folder, RECORD, summary) as drafts, default_style():
         result.write_tables(drafts)
-        ax = draw_pca(Figure, survey)
-        for kind in _FIGURE_KINDS:
-            write_figure(drafts, _FIGURE, ax, kind)
+        write_figure(drafts, _FIGURE, draw_pca(Figure, survey), *_FIGURE_KINDS)
     return summary

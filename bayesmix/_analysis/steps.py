@@ -18,7 +18,7 @@ from bayesmix._analysis.work import (
     support_for,
 )
 from bayesmix._blocks.doubts import causes
-from bayesmix._checks.summary import summarise_checks
+from bayesmix._checks.summary import check_fit
 from bayesmix._compare.bootstrap import resumed_seed
 from bayesmix._compare.choice import CrossValidation, choose_number
 from bayesmix._compare.comparison import Ranking, compare_graphs
@@ -158,8 +158,8 @@ def _judge(work: Work, search: FoundGraphs) -> None:
     """Test the best graph's fit, and compare the candidates."""
     data = search.best.data
     if data.n_blocks:
-        checks, misfit = summarise_checks(search.best)
-        work.add(findings_from(misfit, BEST_GRAPH), checks=checks)
+        checks, misfit = check_fit(search.best)
+        work.add(misfit, checks=checks)
     candidates = named_candidates(search.candidates[: work.analysis.request.candidates])
     if len(candidates) > 1 and data.n_blocks >= FEWEST_BLOCKS:
         comparison = compare_graphs(data, candidates, searched=True)

@@ -334,7 +334,5 @@ def _write_branches(branches: FBranch, folder: Path) -> tuple[str, ...]:
                 *(_cell(x) if isinstance(x, str) else f"{x:.9g}" for x in row), sep="\t", file=file
             )
     with default_style():
-        ax = draw_f_branch(Figure, branches)
-        for kind in _FIGURE_KINDS:
-            write_figure(folder, _FIGURE, ax, kind)
+        write_figure(folder, _FIGURE, draw_f_branch(Figure, branches), *_FIGURE_KINDS)
         return font_warnings(branches.tree.populations)

@@ -7,6 +7,7 @@ succeeded. Only an interrupted run can therefore refuse another.
 
 import shutil
 import tempfile
+import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -26,6 +27,7 @@ from bayesmix._support.folders import discard, refuse_recorded_inputs
 from bayesmix._values.findings import Finding
 
 UNFINISHED = "unfinished"
+_CHECKPOINT_SECONDS = 60
 NEW_REPLICATES = "bootstrap-unfinished.jsonl"
 
 
@@ -41,7 +43,7 @@ class Work:
         self._states = [analysis]
         self._output = None if output is None else Path(output)
         self._resumable: list[Path] = []
-        self._published = False
+        self._published, self._next_checkpoint = False, time.monotonic()
 
     @property
     def analysis(self) -> Parts:
@@ -54,10 +56,14 @@ class Work:
         self._states.append(replace(self.analysis, step_findings=findings, **parts))
 
     def checkpoint(self) -> None:
-        """Save what has finished now, in case the process crashes or is killed outright."""
-        if self._output is not None:
+        """Save what has finished now, in case the process crashes or is killed outright.
+
+        Steps that took under a minute since the last checkpoint are not worth writing twice.
+        """
+        if self._output is not None and time.monotonic() >= self._next_checkpoint:
             with suppress(Exception):
                 write_unfinished(self.analysis, self._output / UNFINISHED, figures=False)
+            self._next_checkpoint = time.monotonic() + _CHECKPOINT_SECONDS
 
     def resumable(self, name: str) -> Path | None:
         """A file in the output for a step to resume from. It stays until a run has succeeded."""

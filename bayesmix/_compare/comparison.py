@@ -221,25 +221,11 @@ def compare(
     >>> compare(data, {"tree": tree, "admixed": graph}, searched=False).tied
     ('admixed',)
     """
+    given = unwrap(graphs) if isinstance(graphs, Search) else graphs
     with showing_progress(progress):
-        result = compare_graphs(
-            unwrap(data), _unwrapped(graphs), searched, jobs=jobs, scheduler=scheduler
-        )
+        result = compare_graphs(unwrap(data), given, searched, jobs=jobs, scheduler=scheduler)
     warn(result.warnings)
     return wrap(result)
-
-
-def _unwrapped(graphs: Any) -> Any:
-    """Any other result stays a view, to be refused under its own name."""
-
-    def plain(given: Any) -> Any:
-        return unwrap(given) if isinstance(given, Fit) else given
-
-    if isinstance(graphs, Mapping):
-        return {name: plain(given) for name, given in graphs.items()}
-    if isinstance(graphs, Iterable) and not isinstance(graphs, str):
-        return [plain(given) for given in graphs]
-    return unwrap(graphs) if isinstance(graphs, Search) else plain(graphs)
 
 
 def compare_graphs(

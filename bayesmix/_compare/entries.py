@@ -9,10 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from bayesmix._fit.design import Design
-from bayesmix._fit.fitted import FittedGraph, fit_graph
+from bayesmix._fit.fitted import Fit, FittedGraph, fit_graph
 from bayesmix._graph_files.api import load_graph
 from bayesmix._support.errors import InputError
 from bayesmix._support.files import StrPath
+from bayesmix._support.views import unwrap
 from bayesmix._values.dataset import Dataset
 from bayesmix._values.graph import Graph
 from bayesmix._values.labels import numbered_repeats
@@ -20,7 +21,7 @@ from bayesmix._values.noise import span
 from bayesmix._values.pruning import Pruning
 from bayesmix._values.rooting import rooted_on
 
-Given = Graph | FittedGraph | StrPath
+Given = Graph | Fit | FittedGraph | StrPath
 Graphs = Mapping[str, Given] | Iterable[Given]
 
 # Mean squared distances between two covariances, in standard errors. Fits to independent data
@@ -50,7 +51,7 @@ class Entry:
 
 def named_graphs(graphs: Graphs) -> tuple[dict[str, Graph | FittedGraph], tuple[str, ...]]:
     """Each graph under its key, its file's name, or its number; and the files' warnings."""
-    if isinstance(graphs, Graph | FittedGraph | str | os.PathLike):
+    if isinstance(graphs, Graph | Fit | FittedGraph | str | os.PathLike):
         graphs = [graphs]
     if isinstance(graphs, Mapping):
         names, given = [str(key) for key in graphs], list(graphs.values())
@@ -121,8 +122,8 @@ def _default_names(given: Sequence[Given]) -> list[str]:
 
 
 def _read(given: Given) -> tuple[Graph | FittedGraph, tuple[str, ...]]:
-    if isinstance(given, Graph | FittedGraph):
-        return given, ()
+    if isinstance(given, Graph | Fit | FittedGraph):
+        return unwrap(given) if isinstance(given, Fit) else given, ()
     if isinstance(given, str | os.PathLike):
         return load_graph(given)
     raise TypeError(f"Each graph must be a Graph, a Fit or a path, not {type(given).__name__}.")

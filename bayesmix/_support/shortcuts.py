@@ -1,4 +1,4 @@
-"""Shortcuts through numba's private parts, which cut its time to compile to under a third.
+"""Shortcuts through numba's private parts, which shorten its compiling and loading.
 
 Importing this alters numba, so only a process of our own does (see `process`), and only with a
 numba that it was tested with (see `compiling`). The code computes the same, and is kept in
@@ -18,6 +18,8 @@ from numba.core.ir import Assign
 from numba.core.lowering import Lower
 from numba.core.runtime import rtsys
 
+# Their loops are as fast without unrolling, which would double LLVM's time.
+_NOT_UNROLLED = ("bayesmix._fit.", "bayesmix._search.", "bayesmix._posterior.")
 _NUMBAS_LOAD = FunctionCache.load_overload
 _NUMBAS_VARIABLES = Lower._find_singly_assigned_variable
 _LLVMLITES_EXTRACT = ir.IRBuilder.extract_value
@@ -32,6 +34,7 @@ class QuickCompiler(Compiler):
         kind = _ForLinking if flags.no_cpython_wrapper and flags.no_cfunc_wrapper else _ForCalling
         self.state.library = kind(self.state.targetctx.codegen(), func.__qualname__)
         self.state.library.enable_object_caching()
+        self.state.library.unrolls = not func.__module__.startswith(_NOT_UNROLLED)
         collecting = gc.isenabled()
         gc.disable()  # The compiler's objects are many, and nearly all of them last.
         try:
@@ -43,6 +46,7 @@ class QuickCompiler(Compiler):
 
 class _ForCalling(JITCodeLibrary):
     _final_module: Any
+    unrolls = True
 
     def _optimize_functions(self, ll_module: Any) -> None:
         ll_module.data_layout = self._codegen._data_layout
@@ -63,10 +67,17 @@ class _ForCalling(JITCodeLibrary):
         passes.add_dead_arg_elimination_pass()
         passes.run(module, codegen._pass_builder())
         if any(function.name == "NRT_decref" for function in module.functions):
-            super()._optimize_final_module()  # Its first round prunes the counting of references.
-        else:
-            passes, builder = codegen._module_pass_manager()
+            # This round prunes the counting of references, which would keep loops from vectorising.
+            passes, builder = codegen._module_pass_manager(
+                opt=0, loop_vectorize=False, cost="cheap"
+            )
             passes.run(module, builder)
+        tuning = binding.create_pipeline_tuning_options(speed_level=3)
+        tuning.loop_vectorization, tuning.loop_unrolling = True, self.unrolls
+        builder = binding.create_pass_builder(codegen._tm, tuning)
+        passes = builder.getModulePassManager()
+        passes.add_refprune_pass()
+        passes.run(module, builder)
 
 
 class _ForLinking(_ForCalling):

@@ -47,7 +47,7 @@ class View(Generic[T]):
             setattr(cls, name, property(functools.partial(_shown, name), doc=doc or ""))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return wrap, (self._value,)
+        return type(self), (self._value,)
 
     def __copy__(self) -> Any:
         return wrap(copy.copy(self._value))

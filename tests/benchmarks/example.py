@@ -2,12 +2,12 @@
 
     python -m tests.benchmarks.example EARLIER_CHECKOUT [ROUNDS]
 
-Each case has its own copy of the package, byte-compiled as by an installation, and they take turns.
-Against commit 8186044 the targets are half of its time without the posterior over graphs, which it
-lacks, and 1.5 times with it.
+Each has its own copy of the package, byte-compiled as by an installation, and they take turns. It
+fails unless the first run takes at most half of the time of commit 84cc4c9's.
 """
 
 import compileall
+import contextlib
 import os
 import shutil
 import statistics
@@ -19,10 +19,8 @@ from pathlib import Path
 from tests.support.resources import PROJECT
 from tests.support.timing import measure
 
-LATER_RUNS = 3
+TARGET = 0.5
 COMMAND = [sys.executable, "-m", "bayesmix", "run", "--example", "--jobs", 1]
-OPTIONS = {"earlier": [], "same steps": ["--graph-effort", 0], "default": []}
-TARGETS = {"same steps": 0.5, "default": 1.5}
 
 
 def install(checkout, folder):
@@ -32,26 +30,25 @@ def install(checkout, folder):
 
 
 def main(earlier, rounds=1):
-    earlier, seconds = Path(earlier).resolve(), defaultdict(list)
-    os.environ.pop("NUMBA_CACHE_DIR", None)
+    checkouts, seconds = {"earlier": Path(earlier).resolve(), "now": PROJECT}, defaultdict(list)
+    for name in ("NUMBA_CACHE_DIR", "PYTHONPATH"):
+        os.environ.pop(name, None)
     for _ in range(int(rounds)):
         with tempfile.TemporaryDirectory() as scratch:
-            for case in OPTIONS:
-                install(earlier if case == "earlier" else PROJECT, Path(scratch, case))
-            for seed, kind in enumerate(["first"] + ["later"] * LATER_RUNS):
-                for case, options in OPTIONS.items():
-                    os.chdir(Path(scratch, case))  # python -m looks here first
-                    command = [*COMMAND, "-o", f"out{seed}", "--seed", seed, *options]
-                    seconds[kind, case].append(measure(command)[0])
-            os.chdir(PROJECT)
+            for case, checkout in checkouts.items():
+                install(checkout, Path(scratch, case))
+            for seed, kind in enumerate(["first", "later"]):
+                for case in checkouts:
+                    with contextlib.chdir(Path(scratch, case)):  # python -m looks here first
+                        command = [*COMMAND, "-o", f"out{seed}", "--seed", seed]
+                        seconds[kind, case].append(measure(command)[0])
+    ratios = {}
     for kind in ("first", "later"):
-        before = statistics.median(seconds[kind, "earlier"])
-        print(f"{kind} run, earlier: {before:.1f} s")
-        for case, target in TARGETS.items():
-            now = statistics.median(seconds[kind, case])
-            verdict = "met" if now <= target * before else "MISSED"
-            print(f"{kind} run, {case}: {now:.1f} s, ratio {now / before:.2f} ({verdict})")
+        before, now = (statistics.median(seconds[kind, case]) for case in checkouts)
+        ratios[kind] = now / before
+        print(f"{kind} run: {now:.1f} s, earlier {before:.1f} s, ratio {ratios[kind]:.2f}")
+    return int(ratios["first"] > TARGET)
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    sys.exit(main(*sys.argv[1:]))

@@ -38,7 +38,9 @@ def measure(name, state):
     import pymc  # noqa: F401
 
     import bayesmix
+    from bayesmix._support.process import claim_process
 
+    claim_process()  # so that no work goes to a helper, whose time would not be counted
     folder = SHARED_DATA / "sim53"
     data = bayesmix.read_data(folder / "counts.gz", block_size=500, correction="treemix")
     fit = bayesmix.fit(data, bayesmix.read_graph(folder / "truth.tsv"))

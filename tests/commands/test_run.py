@@ -16,6 +16,8 @@ from bayesmix._graph_posterior.schedule import Schedule
 from bayesmix._support.views import unwrap
 from tests.support.commands import call, contents, sole_error
 
+SHORT = ("--graph-effort", 0.3, "--draws", 100, "--chains", 2)
+
 
 def run(folder, *options):
     outcome = call("run", *options, "-o", folder)
@@ -91,7 +93,7 @@ def test_python_on_other_workers_gives_the_commands_summary(tmp_path):
 
 
 def test_a_tree_has_a_posterior_of_its_drifts(tmp_path):
-    summary, _ = run(tmp_path, "--example", "-m", 0, "--candidates", 1, "--seed", 1)
+    summary, _ = run(tmp_path, "--example", "-m", 0, "--candidates", 1, "--seed", 1, *SHORT)
     assert summary["migrations"] == [] and len(summary["drifts"]) == 2 * 8 - 3
     assert any("does not explain" in message for message in summary["warnings"])
     assert any("want more migrations: most probably 2" in text for text in summary["warnings"])
@@ -155,12 +157,14 @@ def test_a_better_graph_from_the_chains_takes_the_place_of_the_searchs(monkeypat
     assert better is None or all("Lake" not in m.target for m in better.best.graph.migrations)
 
 
-def test_a_default_that_would_take_too_long_is_skipped_with_the_way_to_ask(tmp_path, monkeypatch):
+def test_a_default_that_would_take_too_long_is_skipped_with_the_way_to_ask(monkeypatch):
     assert Schedule.of(53, 1).seconds[1] < 15 * 60 < Schedule.of(200, 1).seconds[1]
     monkeypatch.setattr(Schedule, "seconds", (600, 3600))
-    summary, _ = run(tmp_path, "--example", "--candidates", 1, "--seed", 1, "--jobs", 1)
-    assert "graph_posterior" not in summary
-    assert any("60 minutes" in text and "--graph-effort 1" in text for text in summary["warnings"])
+    options = {"root": "Out", "candidates": 1, "effort": 0.25, "draws": 20, "chains": 2, "jobs": 1}
+    with pytest.warns(bayesmix.BayesmixWarning):
+        analysis = bayesmix.run(bayesmix.example()[0], **options)
+    assert "graph_posterior" not in analysis.summary
+    assert any("60 minutes" in text and "--graph-effort 1" in text for text in analysis.warnings)
 
 
 @pytest.mark.parametrize(

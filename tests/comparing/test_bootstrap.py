@@ -18,9 +18,10 @@ def support(found):
 
 
 @pytest.fixture
-def store(found, tmp_path):
-    path = tmp_path / "bootstrap.jsonl"
-    bootstrap_search(found, 2, store=path, jobs=1, asked=2)
+def store(found, support, tmp_path):
+    kept = module.Store(path := tmp_path / "bootstrap.jsonl", found, found.seed, asked=2)
+    for number in range(2):
+        kept.add(number, support.graphs[number])
     return path
 
 

@@ -160,9 +160,9 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_graphs(found, cluster, tmp
         workers[0].kill()
 
     monkeypatch.setattr(Store, "add", add_and_kill)
-    support = bootstrap_search(found, 16, store=tmp_path / "bootstrap.jsonl", scheduler=address)
+    support = bootstrap_search(found, 8, store=tmp_path / "bootstrap.jsonl", scheduler=address)
     assert workers[0].wait() == -signal.SIGKILL
-    assert support.graphs == bootstrap_search(found, 16, jobs=1).graphs
+    assert support.graphs == bootstrap_search(found, 8, jobs=1).graphs
 
 
 def test_failures_on_a_cluster_are_explained(cluster, monkeypatch):

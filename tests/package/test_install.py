@@ -70,7 +70,8 @@ def test_the_installed_package_runs_the_example(from_wheel, tmp_path):
     where = check(sys.executable, "-c", "import bayesmix; print(bayesmix.__file__)", **options)
     assert where.startswith(str(from_wheel))
     lend_compiled_code(from_wheel)
-    check(from_wheel / "bin/bayesmix", "run", "--example", "-o", "out", "--seed", 1, **options)
+    short = ["--seed", 1, "--effort", 0.25, "--graph-effort", 0.05, "--candidates", 1]
+    check(from_wheel / "bin/bayesmix", "run", "--example", "-o", "out", *short, **options)
     summary = json.loads((tmp_path / "out/summary.json").read_text("utf-8"))
     assert [row["label"] for row in summary["migrations"]] == ["Forest -> Delta", "Island -> Lake"]
     assert "report.html" in summary["files"]

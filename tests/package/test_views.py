@@ -4,6 +4,8 @@ import copy
 import dataclasses
 import pickle
 import pydoc
+import subprocess
+import sys
 import warnings
 
 import pytest
@@ -53,3 +55,9 @@ def test_a_warning_points_to_the_callers_line(analysis):
         warnings.simplefilter("always")
         bayesmix.compare(analysis.fit.data, analysis.search)
     assert {warning.filename for warning in caught} == {__file__}
+
+
+def test_a_pickle_gives_the_view_in_a_new_process(analysis):
+    script = "import pickle, sys; print(type(pickle.load(sys.stdin.buffer)).__name__)"
+    printed = subprocess.check_output([sys.executable, "-c", script], input=pickle.dumps(analysis))
+    assert printed.strip() == b"Analysis"

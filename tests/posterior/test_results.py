@@ -129,7 +129,7 @@ def test_a_migration_between_sisters_is_flagged_everywhere():
     sisters = [("z", "s"), ("s", "C"), ("z", "B", 0.01, 0.8), ("s", "B", 0, 0.2)]
     fit = exact_fit([*TRUNK[:5], ("y", "D"), *sisters])
     with pytest.warns(BayesmixWarning):
-        posterior = bayesmix.sample(fit, seed=1)
+        posterior = bayesmix.sample(fit, draws=1000, seed=1)
     row = posterior.migrations.iloc[0]
     assert not row["identified"] and row["straddles_half"] and not row["two_modes"]
     assert not posterior.ancestry["identified"].any()

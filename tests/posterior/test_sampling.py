@@ -89,11 +89,10 @@ def test_draws_agree_with_rejection_sampling_on_a_curved_ridge():
 
 def test_intervals_cover_simulated_weights():
     """A small version of tests.verification.coverage. Three standard errors are allowed."""
-    rows = []
-    for seed in range(10):
-        history = random_history(15, 5, seed=seed % 2)
+    rows, histories = [], [random_history(15, 5, seed=seed) for seed in range(2)]
+    for seed, history in enumerate(histories * 5):
         fit = fit_graph(
-            unwrap(simulate(history, seed=seed, blocks=50, block_size=400).data()), history.graph
+            unwrap(simulate(history, seed=seed, blocks=50, block_size=200).data()), history.graph
         )
         rows += intervals(fit, true_weights(history, fit), seed, draws=250)
     table = pd.DataFrame(rows)
