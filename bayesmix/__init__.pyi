@@ -1,10 +1,10 @@
 from . import checks as checks
 from . import plot as plot
 from ._analysis.api import run as run
+from ._analysis.api import search as search
 from ._analysis.result import Analysis as Analysis
 from ._analysis.samples import Samples as Samples
 from ._analysis.samples import samples as samples
-from ._analysis.search import search as search
 from ._analysis.trios import Trios as Trios
 from ._analysis.trios import trios as trios
 from ._blocks.api import data_from_counts as data_from_counts

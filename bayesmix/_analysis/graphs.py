@@ -100,7 +100,8 @@ def improved_search(search: FoundGraphs, found: "GraphDraws", wanted: int) -> Fo
         return None
     plan = replace(Plan.of(data, settings, m), also=tuple(shapes.values()))
     climber, least = plan.climber(), search.best.log_likelihood + _LEAST_GAIN
-    optima = distinct(climber.climb(state) for state in given_states(plan, climber))
+    allowed = filter(climber.rules.fingerprint, given_states(plan, climber))
+    optima = distinct(map(climber.climb, allowed))
     fits = [fitted(data, plan, state) for state in optima if len(state.admixed()) == m]
     if not any(fit.log_likelihood > least for fit in fits):
         return None

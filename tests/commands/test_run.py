@@ -153,8 +153,7 @@ def test_a_better_graph_from_the_chains_takes_the_place_of_the_searchs(monkeypat
     assert any("reached from the chains' draws" in text for text in analysis.summary["notes"])
     # Draws that the user's rules forbid are of no use.
     ruled = replace(missed, settings=replace(missed.settings, unadmixed=("Lake",)))
-    better = improved_search(ruled, unwrap(analysis.graph_posterior), 2)
-    assert better is None or all("Lake" not in m.target for m in better.best.graph.migrations)
+    assert improved_search(ruled, unwrap(analysis.graph_posterior), 2) is None
 
 
 def test_a_default_that_would_take_too_long_is_skipped_with_the_way_to_ask(monkeypatch):
