@@ -11,8 +11,8 @@ import xarray as xr
 import bayesmix
 from bayesmix import BayesmixWarning, Graph, InputError, Posterior
 from bayesmix._fit.fitted import fit_graph
-from bayesmix._posterior.coordinates import has_two_modes
 from bayesmix._posterior.draws import parameters, read_draws, write_draws
+from bayesmix._posterior.summaries import has_two_modes
 from bayesmix._support.views import unwrap
 from tests.support.graphs import matrix_data, path_covariance, random_graph
 
