@@ -1,7 +1,6 @@
 """Choosing the number of migrations, with the search repeated inside each fold."""
 
 import math
-from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -11,8 +10,9 @@ import numpy as np
 
 from bayesmix._blocks.doubts import causes
 from bayesmix._compare.frames import frame
-from bayesmix._compare.resampling import search_blocks
 from bayesmix._compare.scores import Scorer, Scores, TieRule, block_count, few_blocks
+from bayesmix._search.api import resampled
+from bayesmix._search.explore import Levels, Plan, extended, improving_levels, run_starts
 from bayesmix._search.settings import Names, Settings
 from bayesmix._support.errors import warn
 from bayesmix._support.progress import showing_progress, stage
@@ -20,6 +20,7 @@ from bayesmix._support.seeds import resolve_seed, task_seed
 from bayesmix._support.tables import html_card
 from bayesmix._support.tasks import run_tasks
 from bayesmix._support.views import View, unwrap, wrap
+from bayesmix._values.arrays import ArrayGraph
 from bayesmix._values.dataset import Data, Dataset
 
 if TYPE_CHECKING:
@@ -44,6 +45,7 @@ class CrossValidation:
     warnings: tuple[str, ...]
     rows: tuple[dict[str, Any], ...]
     tie_rule: TieRule
+    graphs: tuple[ArrayGraph, ...]  # the folds' best at that number, for the search on all blocks
 
     @property
     def table(self) -> "pd.DataFrame":
@@ -158,8 +160,16 @@ def choose_number(
     limit = max(int(limit), least)
     blocks = block_count(data, "Choosing the number of migrations")
     scorer, bound = Scorer(data), min(least + _FIRST_BOUND, limit)
+    folds = np.array_split(np.arange(blocks), _FOLDS)
+    found: list[Levels] = [{} for _ in folds]
     while True:
-        scores = _cross_validate(data, settings, scorer, bound, seed, jobs, scheduler)
+        tasks = [(fold, task_seed(seed, _STREAM, k), found[k]) for k, fold in enumerate(folds)]
+        search = partial(_search_without, data, settings, bound)
+        with stage(f"Trying up to {bound} migrations in {_FOLDS} folds", _FOLDS) as advance:
+            for k, levels in run_tasks(search, tasks, jobs=jobs, scheduler=scheduler):
+                found[k] = levels
+                advance(1)
+        scores = _held_out(data, scorer, folds, found, range(least, bound + 1))
         rule = scores.rule(_ERRORS, _NEGLIGIBLE)
         tied = scores.tied(rule)
         chosen = least + int(tied.argmax())
@@ -177,7 +187,8 @@ def choose_number(
         for k in range(len(tied))
     )
     warnings = (*_warnings(chosen, limit, data), *few_blocks(blocks, "scores"))
-    return CrossValidation(chosen, seed, warnings, rows, rule)
+    graphs = tuple(levels[chosen][0] for levels in found if chosen in levels)
+    return CrossValidation(chosen, seed, warnings, rows, rule, graphs)
 
 
 def _limit(n: int) -> int:
@@ -188,37 +199,29 @@ def _limit(n: int) -> int:
     return 0 if n < 3 else min(max(math.ceil((n - 2) * (n - 3) / 4), 1), _LAST_BOUND)
 
 
-def _cross_validate(
-    data: Dataset,
-    settings: Settings,
-    scorer: Scorer,
-    bound: int,
-    seed: int,
-    jobs: int | None,
-    scheduler: str | None,
+def _search_without(
+    data: Dataset, settings: Settings, bound: int, task: tuple[np.ndarray, int, Levels]
+) -> Levels:
+    """Search the blocks outside a fold, carrying on from what was found on those before.
+
+    It takes no graph from another fold, whose search has seen this one's blocks.
+    """
+    fold, seed, before = task
+    plan = Plan.of(*resampled(data, np.delete(np.arange(data.n_blocks), fold), settings), bound)
+    return extended(plan, before) if before else improving_levels(run_starts(plan, seed, 1))
+
+
+def _held_out(
+    data: Dataset, scorer: Scorer, folds: list[np.ndarray], found: list[Levels], numbers: range
 ) -> Scores:
-    """Each block's held-out score, for each number of migrations from the required to ``bound``."""
-    blocks = np.arange(len(data.moments.require_blocks("A fold")))
-    folds = np.array_split(blocks, _FOLDS)
-    tasks = [(np.delete(blocks, fold), task_seed(seed, _STREAM, k)) for k, fold in enumerate(folds)]
-    predict = partial(_predictions, data, settings, bound)
-    pointwise = np.empty((bound - len(settings.required) + 1, len(blocks)))
-    with stage(f"Trying up to {bound} migrations in {_FOLDS} folds", _FOLDS) as advance:
-        for k, predictions in run_tasks(predict, tasks, jobs=jobs, scheduler=scheduler):
-            pointwise[:, folds[k]] = [scorer.fold(expected, folds[k]) for expected in predictions]
-            advance(1)
+    """For each number, each block's score under its fold's best graph with at most so many."""
+    place = np.argsort(np.argsort(data.populations))  # A plan sorts the populations.
+    pointwise = np.empty((len(numbers), data.n_blocks))
+    for fold, levels in zip(folds, found, strict=True):
+        for k, m in enumerate(numbers):
+            best = levels[min(max(m, min(levels)), max(levels))][0]
+            pointwise[k, fold] = scorer.fold(best.covariance(len(place))[place][:, place], fold)
     return Scores(pointwise)
-
-
-def _predictions(
-    data: Dataset, settings: Settings, bound: int, task: tuple[np.ndarray, int]
-) -> list[np.ndarray]:
-    """The covariance of the best graph with at most m migrations, for each m."""
-    training, seed = task
-    fits = search_blocks(data, training, settings, bound, seed).by_migrations
-    counts = [len(fit.graph.migrations) for fit in fits]
-    levels = range(len(settings.required), bound + 1)
-    return [fits[max(bisect_right(counts, m) - 1, 0)].expected for m in levels]
 
 
 def _warnings(chosen: int, limit: int, data: Dataset) -> Iterator[str]:

@@ -4,7 +4,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 
-from bayesmix._fit.design import require_same_populations
+import numpy as np
+
 from bayesmix._fit.fitted import FittedGraph, fit_graph
 from bayesmix._search.climber import TIE, Climber
 from bayesmix._search.equivalents import (
@@ -14,16 +15,23 @@ from bayesmix._search.equivalents import (
     rooted_if_possible,
     with_equivalents,
 )
-from bayesmix._search.explore import WIDTH, Levels, Plan, distinct, explore, given_states, run_off
+from bayesmix._search.explore import (
+    WIDTH,
+    Levels,
+    Plan,
+    distinct,
+    given_states,
+    improving_levels,
+    run_starts,
+    starts_at_best,
+)
 from bayesmix._search.found import FoundGraphs
 from bayesmix._search.settings import Settings
 from bayesmix._support.errors import InputError, quoted
-from bayesmix._support.progress import stage
-from bayesmix._support.seeds import task_seed
-from bayesmix._support.tasks import check_workers, run_tasks
-from bayesmix._values.arrays import ArrayGraph
+from bayesmix._support.tasks import check_workers
+from bayesmix._values.arrays import ArrayGraph, require_same_populations
 from bayesmix._values.dataset import Dataset
-from bayesmix._values.graph import Graph, Migration
+from bayesmix._values.graph import Graph, Migration, structure
 from bayesmix._values.rooting import midpoint_rooted
 
 NO_OUTGROUP = (
@@ -33,6 +41,8 @@ NO_OUTGROUP = (
 # Of one graph's equivalents, so that five candidates still hold a graph that fits differently.
 _MOST_LISTED = 3
 _THOROUGH_RANKS = 3
+# Folds and replicates are many, and a graph that one of them misses only adds to their spread.
+_EFFORT = 0.25
 
 
 def search_graphs(
@@ -44,17 +54,19 @@ def search_graphs(
     *,
     runners_up: bool = True,
     also: Iterable[Graph] = (),
+    scouted: Iterable[ArrayGraph] = (),
 ) -> FoundGraphs:
     """`search`, issuing no warning, from a starting graph that has the data's populations.
 
-    Without ``runners_up`` the best graph is the sole candidate. ``also`` are further starts.
+    Without ``runners_up`` the best graph is the sole candidate. ``also`` and ``scouted`` are
+    as in `Plan`.
     """
     if settings.start is not None:
         require_same_populations(settings.start, data.populations)
     settings.check(data.populations, migrations)
     check_workers(jobs, None)
-    plan = Plan.of(data, settings, int(migrations), also)
-    return _gathered(data, plan, _run_starts(plan, seed, jobs), seed, runners_up)
+    plan = Plan.of(data, settings, int(migrations), also=tuple(also), scouted=tuple(scouted))
+    return _gathered(data, plan, run_starts(plan, seed, jobs), seed, runners_up)
 
 
 def search_among(
@@ -63,23 +75,41 @@ def search_among(
     """A search that meets only those of these graphs with as many migrations as its start."""
     assert settings.start is not None
     m = len(settings.start.migrations)
-    plan = Plan.of(data, settings, m, (graph for graph in graphs if len(graph.migrations) == m))
+    plan = Plan.of(data, settings, m, also=tuple(g for g in graphs if len(g.migrations) == m))
     states = given_states(plan, plan.climber())
     return _gathered(data, plan, [{m: distinct(states)}], seed, runners_up=True)
+
+
+def search_blocks(
+    data: Dataset, blocks: np.ndarray, settings: Settings, migrations: int, seed: int
+) -> FoundGraphs:
+    """The search of a bootstrap replicate."""
+    return search_graphs(*resampled(data, blocks, settings), migrations, seed, runners_up=False)
+
+
+def resampled(data: Dataset, blocks: np.ndarray, settings: Settings) -> tuple[Dataset, Settings]:
+    """The data and settings for a search from scratch that sees only these blocks.
+
+    It never starts from the user's graph, which may have come from the full data, and would
+    carry them into the held-out score or vouch for itself. Only that graph's root is kept.
+    """
+    if settings.start is not None and not settings.root:
+        graph = settings.start
+        sides = [structure(graph).below[edge.child] for edge in structure(graph).out[graph.root]]
+        # A population that the graph lacks might belong within a side of several.
+        sure = min(map(len, sides)) == 1 or not settings.lacking(data.populations)
+        if len(sides) == 2 and all(sides) and sure:
+            settings = replace(settings, root=min(sides, key=len), admix_outgroup=True)
+    settings = replace(settings, start=None, rearrange=True, effort=settings.effort * _EFFORT)
+    return replace(data, moments=data.moments.resample(blocks)), settings
 
 
 def _gathered(
     data: Dataset, plan: Plan, found: list[Levels], seed: int, runners_up: bool
 ) -> FoundGraphs:
-    levels = _improving_levels(found)
-    if not levels:
-        raise InputError(
-            "No graph was found in which the outgroup and the ends of required migrations stay "
-            "clades once the weights are fitted. Check the outgroup, the starting graph and the "
-            "required migrations against each other."
-        )
+    levels = improving_levels(found)
     reached, best = max(levels), levels[max(levels)][0]
-    at_best = len(_at_best(found, levels))
+    at_best = len(starts_at_best(found, levels))
     optima, met = levels.pop(reached), [s for start in found for s in start.get(reached, ())]
     candidates = rank(data, plan, optima, met) if runners_up else (fitted(data, plan, best),)
     by_migrations = (*(fitted(data, plan, level[0]) for level in levels.values()), candidates[0])
@@ -87,47 +117,6 @@ def _gathered(
     return FoundGraphs(
         by_migrations, candidates, plan.starts, at_best, seed, warnings, plan.settings
     )
-
-
-def _run_starts(plan: Plan, seed: int, jobs: int | None) -> list[Levels]:
-    tasks = [(plan, number, task_seed(seed, number)) for number in range(plan.starts)]
-    jobs = 1 if jobs is None and not plan.is_long else jobs
-    found = {}
-    with stage(f"Searching for graphs from {plan.starts} starts", plan.starts) as advance:
-        for number, levels in run_tasks(explore, tasks, jobs=jobs):
-            found[number] = levels
-            advance(1)
-    return _after_run_off(plan, [found[number] for number in range(plan.starts)], seed)
-
-
-def _after_run_off(plan: Plan, found: list[Levels], seed: int) -> list[Levels]:
-    """Unless all starts agree, the best of them goes on with the graphs of all."""
-    levels = _improving_levels(found)
-    if not levels or not plan.patience:
-        return found
-    if len(leaders := _at_best(found, levels)) < len(found):
-        with stage("The starts disagree: searching on from their graphs", 1) as advance:
-            found[leaders[0]] = run_off(plan, levels, task_seed(seed, len(found)))
-            advance(1)
-    return found
-
-
-def _at_best(found: list[Levels], levels: Levels) -> list[int]:
-    """The starts that reached the best graph of the last level."""
-    m = max(levels)
-    least = levels[m][0].loss + TIE
-    return [k for k, start in enumerate(found) if m in start and start[m][0].loss < least]
-
-
-def _improving_levels(found: list[Levels]) -> Levels:
-    """All starts' graphs by number of migrations, for as long as one more improves the fit."""
-    levels: Levels = {}
-    for m in sorted({m for start in found for m in start}):
-        states = distinct(state for start in found for state in start.get(m, ()))
-        if levels and (m - 1 not in levels or states[0].loss > levels[m - 1][0].loss - TIE):
-            break
-        levels[m] = states
-    return levels
 
 
 def _warnings(plan: Plan, best: FittedGraph, at_best: int) -> Iterator[str]:

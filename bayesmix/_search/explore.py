@@ -5,12 +5,17 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from bayesmix._search.climber import TIE, Climber
 from bayesmix._search.settings import Settings
 from bayesmix._search.starts import Joiner, neighbour_joining, resolved, skeleton, stepwise_addition
+from bayesmix._support.errors import InputError
+from bayesmix._support.progress import stage
+from bayesmix._support.seeds import task_seed
+from bayesmix._support.tasks import run_tasks
 from bayesmix._values.arrays import ArrayGraph
 from bayesmix._values.dataset import Dataset
 from bayesmix._values.graph import Graph
@@ -29,8 +34,7 @@ _PATIENCE_PER_POPULATION_AND_SQUARED_MIGRATIONS = 40
 _MOST_PATIENCE, _FEW_POPULATIONS = 8000, 20
 # From this many populations times levels, the search outlasts the start-up of workers.
 _LONG = 250
-Levels = dict[int, list[ArrayGraph]]  # by number of migrations, best first
-
+# The beam keeps so many graphs at each number of migrations.
 WIDTH = 10
 _OFFSPRING = 2
 _MOST_VISITS = 3
@@ -50,6 +54,8 @@ _BEAM_SHARE = 0.15
 # Where few graphs are allowed, rounds soon need no new fits, so they are limited too.
 _ROUNDS_PER_PATIENCE = 0.05
 
+Levels = dict[int, list[ArrayGraph]]  # by number of migrations, best first
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -60,14 +66,13 @@ class Plan:
     settings: Settings
     migrations: int
     also: tuple[Graph, ...] = ()  # Binary graphs that the first start takes up beside its own.
+    scouted: tuple[ArrayGraph, ...] = ()  # The folds' best graphs, for later starts to begin from.
 
     @classmethod
-    def of(
-        cls, data: Dataset, settings: Settings, migrations: int, also: Iterable[Graph] = ()
-    ) -> "Plan":
+    def of(cls, data: Dataset, settings: Settings, migrations: int, **starts: Any) -> "Plan":
         order = np.argsort(data.populations)
         populations = tuple(data.populations[k] for k in order)
-        return cls(populations, reordered(data.moments, order), settings, migrations, tuple(also))
+        return cls(populations, reordered(data.moments, order), settings, migrations, **starts)
 
     def climber(self, observed: np.ndarray | None = None) -> Climber:
         return Climber(self.moments, self.settings, self.populations, observed)
@@ -122,11 +127,11 @@ def distinct(states: Iterable[ArrayGraph], known: Iterable[ArrayGraph] = ()) -> 
 class Beam:
     """Graphs with ``least`` to ``wanted`` migrations, and with one more to be pruned back."""
 
-    def __init__(self, climber: Climber, least: int, wanted: int) -> None:
-        self.levels: defaultdict[int, list[ArrayGraph]] = defaultdict(list)
+    def __init__(self, climber: Climber, least: int, wanted: int, known: Levels) -> None:
         self._climber, self._wanted = climber, wanted
         margin = int(climber.rules.settings.rearrange)
         self._least, self._most = max(least - margin, 0), wanted + margin
+        self.levels = defaultdict(list, {m: known[m][:] for m in known})
         self._expanded: defaultdict[int, list[float]] = defaultdict(list)  # losses, in order
 
     def offer(self, state: ArrayGraph) -> None:
@@ -176,11 +181,60 @@ class Beam:
                     break
 
 
+def run_starts(plan: Plan, seed: int, jobs: int | None) -> list[Levels]:
+    """What each start found. Unless all agree, the best of them goes on with the graphs of all."""
+    tasks = [(plan, number, task_seed(seed, number)) for number in range(plan.starts)]
+    jobs = 1 if jobs is None and not plan.is_long else jobs
+    found: list[Levels] = [{} for _ in tasks]
+    with stage(f"Searching for graphs from {plan.starts} starts", plan.starts) as advance:
+        for number, levels in run_tasks(explore, tasks, jobs=jobs):
+            found[number] = levels
+            advance(1)
+    leaders = starts_at_best(found, levels := improving_levels(found))
+    if plan.patience and len(leaders) < len(found):
+        with stage("The starts disagree: searching on from their graphs", 1) as advance:
+            found[leaders[0]] = run_off(plan, levels, task_seed(seed, len(found)))
+            advance(1)
+    return found
+
+
+def starts_at_best(found: list[Levels], levels: Levels) -> list[int]:
+    """The starts that reached the best graph of the last level."""
+    m = max(levels)
+    least = levels[m][0].loss + TIE
+    return [k for k, start in enumerate(found) if m in start and start[m][0].loss < least]
+
+
+def improving_levels(found: list[Levels]) -> Levels:
+    """All starts' graphs by number of migrations, for as long as one more improves the fit."""
+    levels: Levels = {}
+    for m in sorted({m for start in found for m in start}):
+        states = distinct(state for start in found for state in start.get(m, ()))
+        if levels and (m - 1 not in levels or states[0].loss > levels[m - 1][0].loss - TIE):
+            break
+        levels[m] = states
+    if not levels:
+        raise InputError(
+            "No graph was found in which the outgroup and the ends of required migrations stay "
+            "clades once the weights are fitted. Check the outgroup, the starting graph and the "
+            "required migrations against each other."
+        )
+    return levels
+
+
+def extended(plan: Plan, levels: Levels) -> Levels:
+    """The levels of a search for fewer migrations on the same data, carried on to the plan's."""
+    beam = Beam(plan.climber(), min(levels), plan.migrations, levels)
+    beam.settle(plan.starts * plan.allowance)
+    return improving_levels([beam.found(min(levels))])
+
+
 def explore(task: tuple[Plan, int, int]) -> Levels:
     """The best graphs by number of migrations, given the plan, the start's number and its seed.
 
     Start 0 begins from the neighbour-joining tree. The others begin from a whole graph built on
-    bootstrapped data, by turns from stepwise addition and from neighbour joining.
+    bootstrapped data, by turns from stepwise addition and from neighbour joining; or from one
+    that a fold has built already.
     """
     plan, number, seed = task
     rng, climber = np.random.default_rng(seed), plan.climber()
@@ -189,10 +243,12 @@ def explore(task: tuple[Plan, int, int]) -> Levels:
     state = _first_state(plan, scout, join)
     least = len(state.admixed())
     wanted = max(plan.migrations, least)
-    if number:
+    if 0 < number <= len(plan.scouted) and plan.settings.start is None:
+        state = plan.scouted[number - 1]
+    elif number:
         state = scout.grown_greedily(state, wanted, 2, rng)
 
-    beam = Beam(climber, max(least, wanted - _DEPTH) if number else least, wanted)
+    beam = Beam(climber, max(least, wanted - _DEPTH) if number else least, wanted, {})
     state = climber.refit(state, strict=plan.settings.rearrange)
     beam.offer(climber.without_idle_edges(state) if number else state)
     for state in () if number else given_states(plan, climber):
@@ -245,8 +301,7 @@ def run_off(plan: Plan, levels: Levels, seed: int) -> Levels:
     """
     rng, least, wanted = np.random.default_rng(seed), min(levels), max(levels)
     climber = plan.climber()
-    beam = Beam(climber, least, wanted)
-    beam.levels.update({m: distinct(states) for m, states in levels.items()})
+    beam = Beam(climber, least, wanted, levels)
     best = current = levels[wanted][0]
     last, beam_fits = plan.patience, 0
     for _ in range(int(_ROUNDS_PER_PATIENCE * plan.patience)):
