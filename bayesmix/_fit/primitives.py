@@ -7,12 +7,12 @@ short loop. `test_primitives` holds them to numpy.
 """
 
 from collections.abc import Callable
-from functools import cached_property, partial, partialmethod, reduce
+from functools import cache, cached_property, partial, partialmethod, reduce
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import extending, typeof, types
+from numba import extending, from_dtype, types
 from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
 
@@ -38,24 +38,28 @@ class Bundle:
 
     @cached_property
     def _numba_type_(self) -> "_Pointer":
-        self._kept: dict[str, Any] = {}
-        for name, value in self.__getstate__().items():
-            if not isinstance(value, float):
-                self._kept[name] = Bundle(**value._asdict()) if isinstance(value, tuple) else value  # type: ignore[attr-defined]
-        fields = tuple((name, _type_of(value)) for name, value in self._kept.items())
-        self._table = np.zeros((len(fields), _SLOTS), np.int64)
-        for row, value in zip(self._table, self._kept.values(), strict=True):
+        self._kept: dict[str, Any] = {
+            name: Bundle(**value._asdict()) if hasattr(value, "_asdict") else value
+            for name, value in self.__getstate__().items()
+            if not isinstance(value, float)
+        }
+        fields, rows = [], []
+        for name, value in self._kept.items():
             if isinstance(value, np.ndarray):
                 assert value.flags.c_contiguous
-                row[: 1 + value.ndim] = value.ctypes.data, *value.shape
+                fields.append((name, _array_type(value.dtype, value.ndim)))
+                rows.append((value.ctypes.data, *value.shape, 0, 0)[:_SLOTS])
             else:
-                row[0] = getattr(value, "_address", value)
-        self._address: int = self._table.ctypes.data
-        return _Pointer(type(self).__name__, fields)
+                fields.append((name, getattr(value, "_numba_type_", types.int64)))
+                rows.append((getattr(value, "_address", value), 0, 0, 0))
+        self._table = np.array(rows, np.int64)
+        self._address = self._table.ctypes.data
+        return _Pointer(type(self).__name__, tuple(fields))
 
 
-def _type_of(value: Any) -> Any:
-    return types.int64 if isinstance(value, int) else typeof(value)
+@cache
+def _array_type(dtype: np.dtype, ndim: int) -> Any:
+    return types.Array(from_dtype(dtype), ndim, "C")
 
 
 class _Pointer(types.Type):

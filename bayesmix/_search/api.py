@@ -20,7 +20,7 @@ from bayesmix._search.explore import (
     Levels,
     Plan,
     distinct,
-    given_states,
+    given_arrays,
     improving_levels,
     run_starts,
     starts_at_best,
@@ -76,8 +76,7 @@ def search_among(
     assert settings.start is not None
     m = len(settings.start.migrations)
     plan = Plan.of(data, settings, m, also=tuple(g for g in graphs if len(g.migrations) == m))
-    states = given_states(plan, plan.climber())
-    return _gathered(data, plan, [{m: distinct(states)}], seed, runners_up=True)
+    return _gathered(data, plan, [{m: distinct(given_arrays(plan, plan.climber()))}], seed, True)
 
 
 def search_blocks(
@@ -162,16 +161,16 @@ def rank(
 ) -> tuple[FittedGraph, ...]:
     """The candidates, best first. ``met`` holds the graphs of all starts, tied ones too."""
     if not plan.settings.rearrange:
-        fits = (fitted(data, plan, state) for state in optima)
+        fits = (fitted(data, plan, arrays) for arrays in optima)
         best, *others = sorted(fits, key=lambda fit: -fit.log_likelihood)
         return with_equivalents(best, plan.settings), *others
     climber = plan.climber()
-    pairs = [(fitted(data, plan, state), state) for state in _with_neighbours(climber, optima)]
+    pairs = [(fitted(data, plan, arrays), arrays) for arrays in _with_neighbours(climber, optima)]
     candidates: list[FittedGraph] = []
-    for fit, state in sorted(pairs, key=lambda pair: -pair[0].log_likelihood):
+    for fit, arrays in sorted(pairs, key=lambda pair: -pair[0].log_likelihood):
         if len(candidates) >= WIDTH:
             break
-        alike = equivalents(climber, state, met, thorough=len(candidates) < _THOROUGH_RANKS)
+        alike = equivalents(climber, arrays, met, thorough=len(candidates) < _THOROUGH_RANKS)
         listed = [fit, *(fitted(data, plan, each) for each in alike[:_MOST_LISTED])]
         graphs = [each.graph for each in listed]
         graphs += [_rooted(plan, each) for each in alike[_MOST_LISTED:]]
@@ -180,12 +179,12 @@ def rank(
     return tuple(candidates[:WIDTH])
 
 
-def fitted(data: Dataset, plan: Plan, state: ArrayGraph) -> FittedGraph:
-    return fit_graph(data, _rooted(plan, state), restarts=False)
+def fitted(data: Dataset, plan: Plan, arrays: ArrayGraph) -> FittedGraph:
+    return fit_graph(data, _rooted(plan, arrays), restarts=False)
 
 
-def _rooted(plan: Plan, state: ArrayGraph) -> Graph:
-    graph, settings = state.graph(plan.populations), plan.settings
+def _rooted(plan: Plan, arrays: ArrayGraph) -> Graph:
+    graph, settings = arrays.graph(plan.populations), plan.settings
     if not settings.root and settings.start is None and not settings.required:
         with suppress(InputError):
             return midpoint_rooted(graph)
@@ -197,9 +196,9 @@ def _with_neighbours(climber: Climber, optima: list[ArrayGraph]) -> list[ArrayGr
     if len(optima) == WIDTH:
         return optima
     near = [
-        state
-        for state in climber.neighbours(optima[0], 2 * WIDTH)
-        if state.loss > optima[0].loss and all(abs(state.loss - s.loss) > TIE for s in optima)
+        arrays
+        for arrays in climber.neighbours(optima[0], 2 * WIDTH)
+        if arrays.loss > optima[0].loss and all(abs(arrays.loss - s.loss) > TIE for s in optima)
     ]
     return (optima + near)[:WIDTH]
 
@@ -210,9 +209,9 @@ def suggest_migrations(fit: FittedGraph, count: int) -> list[tuple[FittedGraph, 
     A population alone on one side of the root is taken for the outgroup, and receives none.
     """
     data, populations = fit.data, fit.data.populations
-    climber, state = climber_at(fit, Settings(unadmixed=lone_outgroup(fit.graph), rearrange=False))
+    climber, arrays = climber_at(fit, Settings(unadmixed=lone_outgroup(fit.graph), rearrange=False))
     suggestions = []
-    for grown in climber.grow(state, count):
+    for grown in climber.grow(arrays, count):
         better = fit_graph(data, grown.graph(populations), restarts=False)
         head = grown.names(populations)[len(grown.drift) - 1]
         suggestions.append((better, next(m for m in better.graph.migrations if m.child == head)))

@@ -38,8 +38,8 @@ def with_equivalents(fit: FittedGraph, settings: Settings | None = None) -> Fitt
         return fit
     settings = settings or Settings()
     settings = replace(settings, root=settings.root or lone_outgroup(fit.graph), rearrange=True)
-    climber, state = climber_at(fit, settings)
-    found = equivalents(climber, climber.without_idle_edges(state, strict=False))
+    climber, arrays = climber_at(fit, settings)
+    found = equivalents(climber, climber.without_idle_edges(arrays, strict=False))
     graphs = (each.graph(fit.data.populations) for each in found)
     return replace(fit, equivalents=tuple(rooted_if_possible(g, settings.root) for g in graphs))
 
@@ -48,8 +48,8 @@ def climber_at(fit: FittedGraph, settings: Settings) -> tuple[Climber, ArrayGrap
     """A climber on the fit's data, and the fit's graph made binary, whether allowed or not."""
     populations, moments = fit.data.populations, fit.data.moments
     climber = Climber(moments, settings, populations)
-    state = ArrayGraph.of(resolved(fit.graph, populations, moments.covariance), populations)
-    return climber, climber.refit(climber.rules.pin_outgroup(state), strict=False)
+    arrays = ArrayGraph.of(resolved(fit.graph, populations, moments.covariance), populations)
+    return climber, climber.refit(climber.rules.pin_outgroup(arrays), strict=False)
 
 
 def rooted_if_possible(graph: Graph, outgroup: Collection[str]) -> Graph:
@@ -66,19 +66,19 @@ def lone_outgroup(graph: Graph) -> tuple[str, ...]:
 
 
 def equivalents(
-    climber: Climber, state: ArrayGraph, known: Iterable[ArrayGraph] = (), *, thorough: bool = True
+    climber: Climber, arrays: ArrayGraph, known: Iterable[ArrayGraph] = (), *, thorough: bool = True
 ) -> list[ArrayGraph]:
     """One tied graph for each other set of recipients, led by those that cast most new doubt.
 
-    The walk goes from tie to tie, from ``state`` and any ``known`` ones that are tied with it.
-    Unless ``thorough``, it only turns the cycles of ``state`` itself round.
+    The walk goes from tie to tie, from ``arrays`` and any ``known`` ones that are tied with it.
+    Unless ``thorough``, it only turns the cycles of ``arrays`` itself round.
     """
     rules, last = climber.rules, climber.fits + _BUDGET // climber.rules.n
-    own = recipients(state.graph(rules.populations))
-    found, queue, seen = {own: state}, list[ArrayGraph](), {rules.fingerprint(state)}
+    own = recipients(arrays.graph(rules.populations))
+    found, queue, seen = {own: arrays}, list[ArrayGraph](), {rules.fingerprint(arrays)}
 
     def meet(other: ArrayGraph) -> None:
-        if abs(other.loss - state.loss) <= TIE and (shape := rules.fingerprint(other)) not in seen:
+        if abs(other.loss - arrays.loss) <= TIE and (shape := rules.fingerprint(other)) not in seen:
             seen.add(shape)
             key = recipients(other.graph(rules.populations))
             queue.insert(len(queue) if key in found else 0, other)
@@ -86,9 +86,9 @@ def equivalents(
 
     for other in known:
         meet(other)
-    start = state
+    start = arrays
     while True:
-        for other in _neighbours(climber, start, seen, state.loss + TIE, thorough):
+        for other in _neighbours(climber, start, seen, arrays.loss + TIE, thorough):
             meet(other)
         if not thorough or not queue or climber.fits > last:
             break
@@ -109,14 +109,14 @@ def recipients(graph: Graph) -> Recipients:
 
 
 def _neighbours(
-    climber: Climber, state: ArrayGraph, seen: set[int], cutoff: float, thorough: bool
+    climber: Climber, arrays: ArrayGraph, seen: set[int], cutoff: float, thorough: bool
 ) -> Iterator[ArrayGraph]:
     """The graphs below the cutoff in which one edge into an admixed node is moved or replaced."""
     rules, dear = climber.rules, Counter[int]()
-    for _, kind, edge, onto in local_moves(state, rules.n).tolist():
-        if state.parents[edge // 2, 1] < 0 or not (thorough or kind == REVERSE):
+    for _, kind, edge, onto in local_moves(arrays, rules.n).tolist():
+        if arrays.parents[edge // 2, 1] < 0 or not (thorough or kind == REVERSE):
             continue
-        moved, least = edited(state, kind, edge, onto), np.inf
+        moved, least = edited(arrays, kind, edge, onto), np.inf
         if rules.fingerprint(moved) in seen or (kind == REVERSE and dear[edge] == _MOST_DEAR):
             continue
         # The weight that fits after a reversal has little to do with the one before.
@@ -128,10 +128,10 @@ def _neighbours(
             if fitted:
                 yield fitted
                 break
-        dear[edge] += kind == REVERSE and least < np.inf and is_dear(least - cutoff, state)
+        dear[edge] += kind == REVERSE and least < np.inf and is_dear(least - cutoff, arrays)
     if thorough and rules.n <= _SMALL:
-        for edit in removals(state, rules.n):
-            if rules.fingerprint(fewer := edited(state, *edit)):
+        for edit in removals(arrays, rules.n):
+            if rules.fingerprint(fewer := edited(arrays, *edit)):
                 for grown in climber.additions(climber.refit(fewer, strict=False)):
                     if fitted := climber.fit_below(grown, cutoff)[1]:
                         yield fitted

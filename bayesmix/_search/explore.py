@@ -112,16 +112,16 @@ def reordered(moments: Moments, order: np.ndarray) -> Moments:
     )
 
 
-def distinct(states: Iterable[ArrayGraph], known: Iterable[ArrayGraph] = ()) -> list[ArrayGraph]:
-    """The best allowed states, in order, among these and the ``known``, which are distinct.
+def distinct(graphs: Iterable[ArrayGraph], known: Iterable[ArrayGraph] = ()) -> list[ArrayGraph]:
+    """The best allowed graphs, in order, among these and the ``known``, which are distinct.
 
     Tied ones are taken for one model, and the first stays.
     """
     kept = list(known)
-    for state in states:
-        if state.loss < float("inf") and all(abs(state.loss - s.loss) > TIE for s in kept):
-            kept.append(state)
-    return sorted(kept, key=lambda state: state.loss)[:WIDTH]
+    for arrays in graphs:
+        if arrays.loss < float("inf") and all(abs(arrays.loss - s.loss) > TIE for s in kept):
+            kept.append(arrays)
+    return sorted(kept, key=lambda arrays: arrays.loss)[:WIDTH]
 
 
 class Beam:
@@ -134,9 +134,9 @@ class Beam:
         self.levels = defaultdict(list, {m: known[m][:] for m in known})
         self._expanded: defaultdict[int, list[float]] = defaultdict(list)  # losses, in order
 
-    def offer(self, state: ArrayGraph) -> None:
-        m = len(state.admixed())
-        self.levels[m] = distinct([self._climber.climb(state)], self.levels[m])
+    def offer(self, arrays: ArrayGraph) -> None:
+        m = len(arrays.admixed())
+        self.levels[m] = distinct([self._climber.climb(arrays)], self.levels[m])
 
     def settle(self, allowance: float) -> None:
         """Climb, grow and prune the best graph of each level until none changes.
@@ -149,16 +149,16 @@ class Beam:
             delay, _, m, rank, visits = turn
             if delay and climber.fits >= allowance:
                 return
-            state = self.levels[m][rank]
-            climbed = climber.climb(state, thorough=True)
-            if climbed.loss < state.loss - TIE:
+            arrays = self.levels[m][rank]
+            climbed = climber.climb(arrays, thorough=True)
+            if climbed.loss < arrays.loss - TIE:
                 self.levels[m].pop(rank)
                 self.offer(climbed)
                 continue
-            insort(self._expanded[m], state.loss)
+            insort(self._expanded[m], arrays.loss)
             count = _OFFSPRING * (visits + 1)
-            grown = climber.grow(state, count) if m < self._most else []
-            pruned = climber.prune(state, count) if m > self._least else []
+            grown = climber.grow(arrays, count) if m < self._most else []
+            pruned = climber.prune(arrays, count) if m > self._least else []
             for neighbour in grown[count - _OFFSPRING :] + pruned[count - _OFFSPRING :]:
                 self.offer(neighbour)
 
@@ -171,8 +171,8 @@ class Beam:
         """For each graph that may have a turn: two sort keys, its level, rank and past turns."""
         for m, level in self.levels.items():
             expanded = self._expanded[m]
-            for rank, state in enumerate(level if len(expanded) < _MOST_TURNS_PER_LEVEL else ()):
-                loss = state.loss
+            for rank, arrays in enumerate(level if len(expanded) < _MOST_TURNS_PER_LEVEL else ()):
+                loss = arrays.loss
                 visits = bisect_right(expanded, loss + TIE) - bisect_left(expanded, loss - TIE)
                 if visits < _MOST_VISITS:
                     delay = rank + visits * (rank + 1)
@@ -209,10 +209,10 @@ def improving_levels(found: list[Levels]) -> Levels:
     """All starts' graphs by number of migrations, for as long as one more improves the fit."""
     levels: Levels = {}
     for m in sorted({m for start in found for m in start}):
-        states = distinct(state for start in found for state in start.get(m, ()))
-        if levels and (m - 1 not in levels or states[0].loss > levels[m - 1][0].loss - TIE):
+        graphs = distinct(arrays for start in found for arrays in start.get(m, ()))
+        if levels and (m - 1 not in levels or graphs[0].loss > levels[m - 1][0].loss - TIE):
             break
-        levels[m] = states
+        levels[m] = graphs
     if not levels:
         raise InputError(
             "No graph was found in which the outgroup and the ends of required migrations stay "
@@ -240,44 +240,44 @@ def explore(task: tuple[Plan, int, int]) -> Levels:
     rng, climber = np.random.default_rng(seed), plan.climber()
     scout = plan.climber(_perturbed(plan.moments, rng)) if number else climber
     join = partial(stepwise_addition, rng=rng) if number % 2 else neighbour_joining
-    state = _first_state(plan, scout, join)
-    least = len(state.admixed())
+    arrays = _first_state(plan, scout, join)
+    least = len(arrays.admixed())
     wanted = max(plan.migrations, least)
     if 0 < number <= len(plan.scouted) and plan.settings.start is None:
-        state = plan.scouted[number - 1]
+        arrays = plan.scouted[number - 1]
     elif number:
-        state = scout.grown_greedily(state, wanted, 2, rng)
+        arrays = scout.grown_greedily(arrays, wanted, 2, rng)
 
     beam = Beam(climber, max(least, wanted - _DEPTH) if number else least, wanted, {})
-    state = climber.refit(state, strict=plan.settings.rearrange)
-    beam.offer(climber.without_idle_edges(state) if number else state)
-    for state in () if number else given_states(plan, climber):
-        if len(state.admixed()) <= wanted:
-            beam.offer(state)
+    arrays = climber.refit(arrays, strict=plan.settings.rearrange)
+    beam.offer(climber.without_idle_edges(arrays) if number else arrays)
+    for arrays in () if number else given_arrays(plan, climber):
+        if len(arrays.admixed()) <= wanted:
+            beam.offer(arrays)
     beam.settle(plan.allowance - scout.fits if number else 2 * plan.allowance)
     return beam.found(least)
 
 
-def given_states(plan: Plan, climber: Climber) -> Iterator[ArrayGraph]:
+def given_arrays(plan: Plan, climber: Climber) -> Iterator[ArrayGraph]:
     """The plan's further graphs, fitted; but not those that cannot take the required migrations."""
     rules = climber.rules
     for graph in plan.also:
-        state = rules.pin_outgroup(ArrayGraph.of(graph, plan.populations))
-        if rules.has_groups(state):
-            yield climber.refit(rules.with_required(state), strict=plan.settings.rearrange)
+        arrays = rules.pin_outgroup(ArrayGraph.of(graph, plan.populations))
+        if rules.has_groups(arrays):
+            yield climber.refit(rules.with_required(arrays), strict=plan.settings.rearrange)
 
 
 def _first_state(plan: Plan, climber: Climber, join: Joiner) -> ArrayGraph:
     """A binary graph with all that the user fixed, rooted, and fitted to the climber's data."""
     settings, populations, rules = plan.settings, plan.populations, climber.rules
     graph = resolved(skeleton(settings, populations), populations, climber.observed, join)
-    state = ArrayGraph.of(graph, populations)
+    arrays = ArrayGraph.of(graph, populations)
     if not settings.root and settings.start is None:
-        tree = climber.refit(state)
+        tree = climber.refit(arrays)
         tree = tree if settings.required else climber.climb(tree)
         rerooted = ArrayGraph.of(midpoint_rooted(tree.graph(populations)), populations)
-        state = rerooted if rules.has_groups(rerooted) else state
-    return climber.refit(rules.with_required(rules.pin_outgroup(state)))
+        arrays = rerooted if rules.has_groups(rerooted) else arrays
+    return climber.refit(rules.with_required(rules.pin_outgroup(arrays)))
 
 
 def _perturbed(moments: Moments, rng: np.random.Generator) -> np.ndarray:
@@ -305,13 +305,13 @@ def run_off(plan: Plan, levels: Levels, seed: int) -> Levels:
     best = current = levels[wanted][0]
     last, beam_fits = plan.patience, 0
     for _ in range(int(_ROUNDS_PER_PATIENCE * plan.patience)):
-        state = _rebuilt(climber, current, rng)
-        if len(state.admixed()) == wanted:
-            if state.loss < current.loss + _TEMPERATURE:
-                state = climber.climb(state, thorough=True)
-            if state.loss < current.loss + _TEMPERATURE * rng.exponential():
-                current = state
-        beam.offer(state)
+        arrays = _rebuilt(climber, current, rng)
+        if len(arrays.admixed()) == wanted:
+            if arrays.loss < current.loss + _TEMPERATURE:
+                arrays = climber.climb(arrays, thorough=True)
+            if arrays.loss < current.loss + _TEMPERATURE * rng.exponential():
+                current = arrays
+        beam.offer(arrays)
         before = climber.fits
         beam.settle(before + _BEAM_SHARE * before - beam_fits)
         beam_fits += climber.fits - before
@@ -323,9 +323,9 @@ def run_off(plan: Plan, levels: Levels, seed: int) -> Levels:
     return beam.found(least)
 
 
-def _rebuilt(climber: Climber, state: ArrayGraph, rng: np.random.Generator) -> ArrayGraph:
+def _rebuilt(climber: Climber, arrays: ArrayGraph, rng: np.random.Generator) -> ArrayGraph:
     """Take out some migrations at random, and add as many, each one of the best few."""
-    wanted = len(state.admixed())
+    wanted = len(arrays.admixed())
     for _ in range(min(_REPLACED, wanted // 2 + 1)):
-        state = climber.pruned_at_random(state, rng)
-    return climber.grown_greedily(state, wanted, _CHOICES, rng)
+        arrays = climber.pruned_at_random(arrays, rng)
+    return climber.grown_greedily(arrays, wanted, _CHOICES, rng)

@@ -56,11 +56,11 @@ class Placer:
         singles = (
             (edge, self._climber.fit_below(self._attached(edge), np.inf)[1]) for edge in self._edges
         )
-        self._singles = {edge: state for edge, state in singles if state}
+        self._singles = {edge: arrays for edge, arrays in singles if arrays}
 
     def unadmixed(self, count: int) -> list[Placement]:
         """The best few places on one branch."""
-        if best := self._best({(edge,): state for edge, state in self._singles.items()}, count):
+        if best := self._best({(edge,): arrays for edge, arrays in self._singles.items()}, count):
             return best
         raise InputError(
             f"Wherever '{self._populations[-1]}' is put in the given graph, the outgroup is split "
@@ -76,9 +76,9 @@ class Placer:
             for edge in waiting:
                 done.add(edge)
                 for other in (other for other in ranked if other not in done):
-                    losses = sorted(state.loss for state in pairs.values())[count * _SPARE :]
-                    if state := self._mixed(edge, other, min(losses, default=np.inf)):
-                        pairs[edge, other] = state
+                    losses = sorted(arrays.loss for arrays in pairs.values())[count * _SPARE :]
+                    if arrays := self._mixed(edge, other, min(losses, default=np.inf)):
+                        pairs[edge, other] = arrays
             best = sorted(pairs, key=lambda pair: pairs[pair].loss)[:count]
             waiting = sorted({edge for pair in best for edge in pair} - done)
         return self._best(pairs, count)
@@ -109,22 +109,22 @@ class Placer:
         single, tip = self._singles[edge], 2 * len(self._populations) - 2
         cutoff = min(cutoff, single.loss - TIE, self._singles[other].loss - TIE)
         mixed = edited(single, ADD, tip, self._shifted(other), 0.3)
-        state = self._climber.fit_below(mixed, cutoff)[1]
-        in_use = state and NEGLIGIBLE_WEIGHT < state.weight[-1] < 1 - NEGLIGIBLE_WEIGHT
-        return state if in_use else None
+        arrays = self._climber.fit_below(mixed, cutoff)[1]
+        in_use = arrays and NEGLIGIBLE_WEIGHT < arrays.weight[-1] < 1 - NEGLIGIBLE_WEIGHT
+        return arrays if in_use else None
 
-    def _best(self, states: dict[tuple[int, ...], ArrayGraph], count: int) -> list[Placement]:
+    def _best(self, places: dict[tuple[int, ...], ArrayGraph], count: int) -> list[Placement]:
         placements: list[Placement] = []
-        for edges in sorted(states, key=lambda edges: states[edges].loss):
-            state = states[edges]
+        for edges in sorted(places, key=lambda edges: places[edges].loss):
+            arrays = places[edges]
             try:
-                graph = state.graph(self._populations)
+                graph = arrays.graph(self._populations)
                 if 0 < len(self._outgroup) < len(self._populations):
                     graph = rooted_on(graph, self._outgroup)
                 fit = fit_graph(self._data, graph, restarts=False)
             except InputError:
                 continue  # It splits the outgroup.
-            shares = (1 - state.weight[-1], state.weight[-1]) if len(edges) == 2 else (1,)
+            shares = (1 - arrays.weight[-1], arrays.weight[-1]) if len(edges) == 2 else (1,)
             sources = map(self._source, edges, shares)
             placements.append(Placement(fit, tuple(sorted(sources, key=lambda s: -s.share))))
             if len(placements) == count:

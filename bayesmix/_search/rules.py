@@ -14,6 +14,8 @@ from bayesmix._values.arrays import ArrayGraph, fill_order, fill_shapes, scrambl
 
 
 class Rules:
+    """The settings, for graphs of these populations."""
+
     def __init__(self, settings: Settings, populations: Sequence[str]) -> None:
         self.settings, self.populations, self.n = settings, populations, len(populations)
         self._index = {name: k for k, name in enumerate(populations)}
@@ -27,63 +29,55 @@ class Rules:
         lone = len(settings.root) == 1 and settings.root[0] in settings.protected
         self.pinned = self._index[settings.root[0]] if lone else None
 
-    def fingerprint(self, state: ArrayGraph) -> int:
+    def fingerprint(self, graph: ArrayGraph) -> int:
         """A hash of the shape, or 0 for a shape that is not allowed at any weights."""
-        if self.pinned is not None and state.parents[self.pinned, 0] != self.n:
+        if self.pinned is not None and graph.parents[self.pinned, 0] != self.n:
             return 0
-        return fingerprint(state.parents, self.protected)
+        return fingerprint(graph.parents, self.protected)
 
-    def allow(self, state: ArrayGraph, *, idle_edges: bool = False) -> bool:
-        """Whether a fitted state is allowed. Its weights decide which edges are the main ones."""
+    def allow(self, graph: ArrayGraph, *, idle_edges: bool = False) -> bool:
+        """Whether a fitted graph is allowed. Its weights decide which edges are the main ones."""
         carriers = []
         if self._required or (self._outgroup and self.pinned is None):
-            clades = self._clades(state)
-            sides = clades[(state.parents == self.n).any(1)]
-            carriers = [self._carrier(state, clades, migration) for migration in self._required]
-            if None in carriers or (self._outgroup and self._outgroup not in sides):
+            clades = self._clades(graph)
+            sides = clades[(graph.parents == self.n).any(1)]
+            carriers = [self._carrier(graph, clades, migration) for migration in self._required]
+            if -1 in carriers or (self._outgroup and self._outgroup not in sides):
                 return False
         # Where nothing may move, an edge of the user's that is fitted as zero has to stay.
-        if (
-            self.settings.rearrange
-            and not idle_edges
-            and not all(
-                NEGLIGIBLE_WEIGHT < state.weight[node] < 1 - NEGLIGIBLE_WEIGHT or node in carriers
-                for node in state.admixed()
-            )
-        ):
-            return False
-        if not self.settings.treemix_files or self._fits_treemix_files(state):
+        for node in graph.admixed() if self.settings.rearrange and not idle_edges else ():
+            if abs(graph.weight[node] - 0.5) >= 0.5 - NEGLIGIBLE_WEIGHT and node not in carriers:
+                return False
+        if not self.settings.treemix_files or self._fits_treemix_files(graph):
             return True
-        return not self.settings.rearrange and self._fits_with_heavy_arrows(state)
+        return not self.settings.rearrange and self._fits_with_heavy_arrows(graph)
 
-    def closed(self, state: ArrayGraph) -> np.ndarray:
+    def closed(self, graph: ArrayGraph) -> np.ndarray:
         """For `Screen`: the edges down to protected leaves, and the pinned outgroup's."""
-        closed, nodes = (
-            np.zeros((2, state.parents.size), bool),
-            self.protected.nonzero()[0].tolist(),
-        )
+        closed = np.zeros((2, graph.parents.size), bool)
+        nodes = self.protected.nonzero()[0].tolist()
         for node in nodes:
             if node != self.n:
                 closed[0, 2 * node], closed[1, 2 * node] = True, node == self.pinned
-                nodes.append(state.parents[node, 0])
+                nodes.append(graph.parents[node, 0])
         return closed
 
-    def has_groups(self, state: ArrayGraph) -> bool:
+    def has_groups(self, graph: ArrayGraph) -> bool:
         """Whether both ends of each required migration are clades."""
-        clades = self._clades(state)
+        clades = self._clades(graph)
         return all(end in clades for ends in self._required.values() for end in ends)
 
-    def pin_outgroup(self, state: ArrayGraph) -> ArrayGraph:
+    def pin_outgroup(self, graph: ArrayGraph) -> ArrayGraph:
         """The same model, with the root slid down to just above a lone outgroup."""
-        return state if self.pinned is None else edited(state, ROOT, 2 * self.pinned)
+        return graph if self.pinned is None else edited(graph, ROOT, 2 * self.pinned)
 
-    def with_required(self, state: ArrayGraph) -> ArrayGraph:
-        """The state with each required migration that it lacks."""
+    def with_required(self, graph: ArrayGraph) -> ArrayGraph:
+        """The graph with each required migration that it lacks."""
         for migration, (source, target) in self._required.items():
-            clades = self._clades(state)
-            if self._carrier(state, clades, migration) is not None:
+            clades = self._clades(graph)
+            if self._carrier(graph, clades, migration) >= 0:
                 continue
-            nodes = [v for v in state.order()[1:] if state.parents[v, 1] < 0]
+            nodes = [v for v in graph.order()[1:] if graph.parents[v, 1] < 0]
             if self.pinned is not None and source == self._outgroup:
                 source = clades[self.n] - source
             tails, heads = ([v for v in nodes if clades[v] == end] for end in (source, target))
@@ -94,35 +88,33 @@ class Rules:
                         f"{quoted(group)} are not a clade of the starting graph."
                     )
             weight = min(max(migration.weight, 0.05), 0.45)
-            state = edited(state, ADD, 2 * heads[-1], 2 * tails[0], weight)
-        return state
+            graph = edited(graph, ADD, 2 * heads[-1], 2 * tails[0], weight)
+        return graph
 
-    def _carrier(self, state: ArrayGraph, clades: np.ndarray, migration: Required) -> int | None:
-        """The admixed node with an edge from this source, which may be its main edge."""
+    def _carrier(self, graph: ArrayGraph, clades: np.ndarray, migration: Required) -> int:
         ends = (*self._required[migration], self._outgroup)
-        node = carrier(state.parents, state.weight, clades, self.n, ends)
-        return node if node >= 0 else None
+        return carrier(graph.parents, graph.weight, clades, self.n, ends)
 
-    def _fits_treemix_files(self, state: ArrayGraph) -> bool:
+    def _fits_treemix_files(self, graph: ArrayGraph) -> bool:
         """Each migration must leave a main branch, and not one just below an admixture."""
-        parents = state.parents
-        tails = [parents[node, state.minor(node)] for node in state.admixed()]
+        parents = graph.parents
+        tails = [parents[node, graph.minor(node)] for node in graph.admixed()]
         return len(set(tails)) == len(tails) and all(
             tail != self.n and parents[tail, 1] < 0 and parents[parents[tail, 0], 1] < 0
             for tail in tails
         )
 
-    def _fits_with_heavy_arrows(self, state: ArrayGraph) -> bool:
+    def _fits_with_heavy_arrows(self, graph: ArrayGraph) -> bool:
         """The slower, exact test. A graph read from TreeMix may have a migration above 0.5."""
         try:
-            as_tree(state.graph(self.populations), turning=True)
+            as_tree(graph.graph(self.populations), turning=True)
         except CannotHold:
             return False
         return True
 
-    def _clades(self, state: ArrayGraph) -> np.ndarray:
-        order = state.order()
-        fill_clades(state.parents, order, state.weight, self.n, clades := np.empty_like(order))
+    def _clades(self, graph: ArrayGraph) -> np.ndarray:
+        order = graph.order()
+        fill_clades(graph.parents, order, graph.weight, self.n, clades := np.empty_like(order))
         return clades
 
     def _hash(self, names: Iterable[str]) -> int:

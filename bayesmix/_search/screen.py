@@ -77,6 +77,7 @@ class Screen(Bundle):
 def _screen(screen: Screen, projected: np.ndarray, closed: np.ndarray, kinds: int) -> None:
     space, graph = screen.space, screen.space.graph
     parents, reach = graph.parents, screen.reach
+    assign(reach, 0.0)
     for k in range(_PROBES):
         _project(screen, k, projected)
     for at in range(1, len(parents)):

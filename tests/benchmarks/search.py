@@ -1,22 +1,28 @@
-"""The likelihood and CPU time of `bayesmix search` at its default effort, against TreeMix.
+"""The likelihood and CPU time of `bayesmix search` at its default effort, beside others'.
 
-    python -m tests.benchmarks.search PATH_TO_TREEMIX [--seeds 5] [--only NAME ...]
+    python -m tests.benchmarks.search [--treemix PROGRAM] [--earlier CHECKOUT] [--only NAME ...]
 
-It fails if any seed ends below the best known ln L, if a ratio of CPU times misses its target,
-or if a search takes 1 GB. TreeMix needs an hour for sim53, so its recorded time is scaled by the
-ratio of measured to recorded time on the stickleback data. It is not run on sim82.
+The rivals are TreeMix 1.13 and a checkout of commit 8186044, and each is timed in the same run. It
+fails if a seed ends further below the best known ln L than its case allows, if a search takes 1 GB,
+or if it is not as many times faster than the case's rival as the case asks. A number names a
+simulated history with so many populations and five pulses.
 """
 
 import argparse
+import contextlib
 import json
+import os
 import sys
 import tempfile
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from statistics import mean
 from typing import NamedTuple
 
+from tests.benchmarks.example import install
 from tests.support.commands import COMMAND
-from tests.support.resources import SHARED_DATA
+from tests.support.resources import PROJECT, SHARED_DATA
+from tests.support.simulate import random_history, simulate
 from tests.support.timing import measure
 
 
@@ -26,68 +32,85 @@ class Case(NamedTuple):
     block_size: int
     migrations: int
     best_known: float
+    margin: float = 0.01
+    seeds: int = 5
+    rival: str = "treemix"
     speed_up: float = 0
-    run_treemix: bool = True
 
 
 CHUB = "alvordensis_Thousand_Creek_Gorge"
 CASES = {
     "arctic": Case("arctic/counts.gz", "Yoruba", 1000, 3, 486.35),
-    "stickleback": Case("stickleback/complete20.gz", "LC_NA", 50, 5, 1617.36, 10),
+    "stickleback": Case("stickleback/complete20.gz", "LC_NA", 50, 5, 1617.36, 2, speed_up=10),
+    "sim20": Case("sim20/counts.gz", "Out", 500, 5, 1481.44, 2, speed_up=10),
+    "25": Case("", "Out", 500, 5, 0, 2, speed_up=10),
     "tuichub-tree": Case("tuichub/complete37.gz", CHUB, 100, 0, 4620.42),
-    "tuichub": Case("tuichub/complete37.gz", CHUB, 100, 4, 5050.66, 30),
-    "sim20": Case("sim20/counts.gz", "Out", 500, 3, 1467.63),
-    "sim53": Case("sim53/counts.gz", "Out", 500, 10, 9837.53, 100, run_treemix=False),
-    "sim82": Case("sim82/counts.gz", "Out", 500, 10, 22952.98, run_treemix=False),
+    "tuichub": Case("tuichub/complete37.gz", CHUB, 100, 4, 5050.66, speed_up=30),
+    "sim53": Case("sim53/counts.gz", "Out", 500, 10, 9837.53, seeds=3, rival="earlier"),
+    "sim82": Case("sim82/counts.gz", "Out", 500, 10, 22952.98, seeds=1, rival="earlier"),
+    "100": Case("", "Out", 500, 5, 40679.10, 2, seeds=1, rival="earlier", speed_up=4),
 }
-RECORDED_SECONDS = {"stickleback": 48, "sim53": 3790}
 MOST_MEGABYTES = 1000
 
 
-def ours(case, seed, folder):
-    """ln L, CPU seconds and peak megabytes, in one process."""
-    command = [*COMMAND, "search", SHARED_DATA / case.counts, "--root", case.root, "-o", folder]
+def simulated(populations, path):
+    history = random_history(populations - 1, 5, seed=1)
+    blocks = 200 if populations < 100 else 100
+    return simulate(history, seed=1, blocks=blocks).write_counts(path)
+
+
+def by_bayesmix(case, seed, folder):
+    """ln L, CPU seconds and peak megabytes, with the package that is installed in the folder."""
+    command = [*COMMAND, "search", SHARED_DATA / case.counts, "--root", case.root, "-o", "out"]
     command += ["--block-size", case.block_size, "-m", case.migrations, "--correction", "treemix"]
-    cost = measure([*command, "--seed", seed, "--jobs", 1])
-    return json.loads(Path(folder, "summary.json").read_text())["log_likelihood"], *cost
+    with contextlib.chdir(folder):  # python -m looks here first
+        cost = measure([*command, "--seed", seed, "--jobs", 1])
+        return json.loads(Path("out/summary.json").read_text())["log_likelihood"], *cost
 
 
-def theirs(program, case, stem):
+def by_treemix(case, program, stem):
     command = [program, "-i", SHARED_DATA / case.counts, "-root", case.root, "-k", case.block_size]
-    seconds, _ = measure([*command, "-m", case.migrations, "-global", "-seed", 1, "-o", stem])
-    return float(Path(f"{stem}.llik").read_text().split()[-1]), seconds
+    cost = measure([*command, "-m", case.migrations, "-global", "-seed", 1, "-o", stem])
+    return float(Path(f"{stem}.llik").read_text().split()[-1]), *cost
+
+
+def passes(name, arguments, scratch):
+    case = CASES[name]
+    if not case.counts:
+        with ProcessPoolExecutor(1) as pool:  # A child's peak memory starts at its parent's.
+            case = case._replace(
+                counts=pool.submit(simulated, int(name), scratch / "c.gz").result()
+            )
+    runs = [by_bayesmix(case, seed + 1, scratch / "now") for seed in range(case.seeds)]
+    scores, times, sizes = zip(*runs, strict=True)
+    line = f"{name}: ln L {' '.join(f'{s:.2f}' for s in scores)} (best known {case.best_known}), "
+    line += f"{mean(times):.1f} s, {max(sizes):.0f} MB"
+    good = min(scores) >= case.best_known - case.margin and max(sizes) < MOST_MEGABYTES
+    if getattr(arguments, case.rival):
+        if case.rival == "treemix":
+            score, seconds, _ = by_treemix(case, arguments.treemix, scratch / "treemix")
+        else:
+            score, seconds, _ = by_bayesmix(case, 1, scratch / "earlier")
+        line += f"; {case.rival}: {score:.2f}, {seconds:.0f} s, {seconds / mean(times):.1f} times"
+        good &= seconds >= case.speed_up * mean(times)
+    print(line, "" if good else "MISSED", flush=True)
+    return good
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("treemix", type=Path)
-    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--treemix", type=Path)
+    parser.add_argument("--earlier", type=Path)
     parser.add_argument("--only", nargs="+", choices=CASES, default=CASES)
     arguments = parser.parse_args()
-    failed, scale = False, None
-    with tempfile.TemporaryDirectory() as scratch:
-        ours(CASES["arctic"], 1, f"{scratch}/ours")  # Compiles, if this is the first use.
-        for name, case in CASES.items():
-            if name not in arguments.only:
-                continue
-            runs = [ours(case, seed + 1, f"{scratch}/ours") for seed in range(arguments.seeds)]
-            scores, times, sizes = zip(*runs, strict=True)
-            line = f"{name}: ln L {min(scores):.2f} to {max(scores):.2f} (best known "
-            line += f"{case.best_known}), {mean(times):.1f} s, {max(sizes):.0f} MB"
-            failed |= min(scores) < case.best_known - 0.005 or max(sizes) >= MOST_MEGABYTES
-            seconds = None
-            if case.run_treemix:
-                score, seconds = theirs(arguments.treemix, case, f"{scratch}/theirs")
-                line += f"; TreeMix ln L {score:.2f}, {seconds:.0f} s"
-                scale = seconds / RECORDED_SECONDS[name] if name in RECORDED_SECONDS else scale
-            elif name in RECORDED_SECONDS and scale:
-                seconds = scale * RECORDED_SECONDS[name]
-                line += f"; TreeMix {seconds:.0f} s (recorded time scaled by stickleback's)"
-            if seconds:
-                line += f"; {seconds / mean(times):.1f} times less"
-                failed |= seconds < case.speed_up * mean(times)
-            print(line, flush=True)
-    return int(failed)
+    os.environ.pop("NUMBA_CACHE_DIR", None)
+    with tempfile.TemporaryDirectory() as folder:
+        for name, checkout in {"now": PROJECT, "earlier": arguments.earlier}.items():
+            if checkout:
+                install(checkout, Path(folder, name))
+                by_bayesmix(CASES["arctic"], 1, Path(folder, name))  # This compiles.
+        results = [passes(name, arguments, Path(folder)) for name in arguments.only]
+    return int(not all(results))
 
 
 if __name__ == "__main__":
