@@ -31,7 +31,7 @@ _MOST_FITS = 1500
 # The run-off's patience grows with the number of local optima. Its limit falls beyond so many
 # populations, as fits become dear.
 _PATIENCE_PER_POPULATION_AND_SQUARED_MIGRATIONS = 40
-_MOST_PATIENCE, _FEW_POPULATIONS = 8000, 20
+_MOST_PATIENCE, _FEW_POPULATIONS = 12_000, 20
 # From this many populations times levels, the search outlasts the start-up of workers.
 _LONG = 250
 # The beam keeps so many graphs at each number of migrations.
@@ -96,7 +96,7 @@ class Plan:
         """The number of fits that the run-off makes at least."""
         n = len(self.populations)
         fits = _PATIENCE_PER_POPULATION_AND_SQUARED_MIGRATIONS * n * self.migrations**2
-        return min(fits, _MOST_PATIENCE * min(_FEW_POPULATIONS / n, 1) ** 2) * self.settings.effort
+        return min(fits, _MOST_PATIENCE * min(_FEW_POPULATIONS / n, 1) ** 3) * self.settings.effort
 
     @property
     def is_long(self) -> bool:
