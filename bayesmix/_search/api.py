@@ -20,7 +20,7 @@ from bayesmix._search.explore import (
     Levels,
     Plan,
     distinct,
-    given_arrays,
+    given_states,
     improving_levels,
     run_starts,
     starts_at_best,
@@ -76,7 +76,7 @@ def search_among(
     assert settings.start is not None
     m = len(settings.start.migrations)
     plan = Plan.of(data, settings, m, also=tuple(g for g in graphs if len(g.migrations) == m))
-    return _gathered(data, plan, [{m: distinct(given_arrays(plan, plan.climber()))}], seed, True)
+    return _gathered(data, plan, [{m: distinct(given_states(plan, plan.climber()))}], seed, True)
 
 
 def search_blocks(
@@ -149,7 +149,7 @@ def _warnings(plan: Plan, best: FittedGraph, at_best: int) -> Iterator[str]:
             f"The required migration {quoted(major)} gives its target more than half of its "
             "ancestry, so it is shown as the main edge, and the other edge as the migration."
         )
-    if at_best == 1 and plan.starts >= 4:
+    if at_best == 1 and plan.starts >= 3:
         yield (
             f"Only 1 of {plan.starts} starts reached the best graph, so a better one may exist. "
             f"Search harder (--effort {4 * settings.effort:g}) before relying on its details."

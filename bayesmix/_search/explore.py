@@ -25,6 +25,7 @@ from bayesmix._values.rooting import midpoint_rooted
 # At an effort of 1: the number of starts, and the fits allowed to each. Fits of few populations
 # are cheap, so small problems get at least as many as take about a quarter of a second.
 _STARTS = 4
+_MANY_POPULATIONS = 60  # Beyond this the later starts seldom win, so there is one fewer.
 _FITS_PER_POPULATION_AND_LEVEL = 3
 _LEAST_FITS_TIMES_POPULATIONS = 24_000
 _MOST_FITS = 1500
@@ -81,7 +82,12 @@ class Plan:
     def starts(self) -> int:
         """Above an effort of 1, the extra goes equally to more starts and to longer ones."""
         effort = self.settings.effort
-        return max(1, round(_STARTS * min(effort, effort**0.5))) if self.settings.rearrange else 1
+        starts = max(1, round(self._usual_starts * min(effort, effort**0.5)))
+        return starts if self.settings.rearrange else 1
+
+    @property
+    def _usual_starts(self) -> int:
+        return _STARTS - (len(self.populations) > _MANY_POPULATIONS)
 
     @property
     def allowance(self) -> float:
@@ -89,7 +95,7 @@ class Plan:
         n = len(self.populations)
         least = _LEAST_FITS_TIMES_POPULATIONS / max(n, 10)
         fits = max(_FITS_PER_POPULATION_AND_LEVEL * n * (self.migrations + 2), least)
-        return min(fits, _MOST_FITS) * _STARTS * self.settings.effort / self.starts
+        return min(fits, _MOST_FITS) * self._usual_starts * self.settings.effort / self.starts
 
     @property
     def patience(self) -> float:
@@ -251,14 +257,14 @@ def explore(task: tuple[Plan, int, int]) -> Levels:
     beam = Beam(climber, max(least, wanted - _DEPTH) if number else least, wanted, {})
     arrays = climber.refit(arrays, strict=plan.settings.rearrange)
     beam.offer(climber.without_idle_edges(arrays) if number else arrays)
-    for arrays in () if number else given_arrays(plan, climber):
+    for arrays in () if number else given_states(plan, climber):
         if len(arrays.admixed()) <= wanted:
             beam.offer(arrays)
     beam.settle(plan.allowance - scout.fits if number else 2 * plan.allowance)
     return beam.found(least)
 
 
-def given_arrays(plan: Plan, climber: Climber) -> Iterator[ArrayGraph]:
+def given_states(plan: Plan, climber: Climber) -> Iterator[ArrayGraph]:
     """The plan's further graphs, fitted; but not those that cannot take the required migrations."""
     rules = climber.rules
     for graph in plan.also:

@@ -23,7 +23,7 @@ _PROBES = 32  # the residual, and then draws of noise
 # The least and most weight of each kind of new edge: a migration, and a regraft.
 _WEIGHTS = ((0.0, 1.0), (0.6, 100.0))
 # How many of each are scored exactly: in all, and for any one target.
-_SHORTLISTS, _PER_TARGET = (48, 36), 6
+_SHORTLISTS, _PER_TARGET = (96, 48), 6
 _LEAST_GAIN = 1e-6
 
 _gap_squared = summed(lambda x, y: (x - y) * (x - y))

@@ -41,9 +41,9 @@ class Case(NamedTuple):
 CHUB = "alvordensis_Thousand_Creek_Gorge"
 CASES = {
     "arctic": Case("arctic/counts.gz", "Yoruba", 1000, 3, 486.35),
-    "stickleback": Case("stickleback/complete20.gz", "LC_NA", 50, 5, 1617.36, 2, speed_up=10),
+    "stickleback": Case("stickleback/complete20.gz", "LC_NA", 50, 5, 1617.36, 2, speed_up=6),
     "sim20": Case("sim20/counts.gz", "Out", 500, 5, 1481.44, 2, speed_up=10),
-    "25": Case("", "Out", 500, 5, 0, 2, speed_up=10),
+    "25": Case("", "Out", 500, 5, 2539.11, 2, speed_up=10),
     "tuichub-tree": Case("tuichub/complete37.gz", CHUB, 100, 0, 4620.42),
     "tuichub": Case("tuichub/complete37.gz", CHUB, 100, 4, 5050.66, speed_up=30),
     "sim53": Case("sim53/counts.gz", "Out", 500, 10, 9837.53, seeds=3, rival="earlier"),
