@@ -117,7 +117,10 @@ def interrupt_bootstrap(folder, number):
         while process.poll() is None and not (store.exists() and store.read_text().count("\n") > 3):
             time.sleep(0.02)
         process.send_signal(number)
-        stderr = process.communicate(timeout=300)[1]
+        try:
+            stderr = process.communicate(timeout=60)[1]
+        finally:
+            process.kill()
     return subprocess.CompletedProcess(command, process.returncode, "", stderr)
 
 
