@@ -86,7 +86,10 @@ def _search(data: Dataset, request: RunRequest, seed: int) -> tuple[FoundGraphs,
     if request.settings.lacking(data.populations):
         search = search_placing(data, request.settings, wanted, seed, request.jobs)
     elif request.searches(wanted or 0):
-        search = search_graphs(data, request.settings, wanted or 0, seed, request.jobs)
+        scouted = choice.graphs if choice else ()
+        search = search_graphs(
+            data, request.settings, wanted or 0, seed, request.jobs, scouted=scouted
+        )
     else:
         search, searched = _kept_graph(data, request, seed, wanted), False
     given = (*request.warnings, *(request.pruning.warnings if request.pruning else ()))
