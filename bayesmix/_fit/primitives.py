@@ -156,12 +156,12 @@ def _loop(
     def at(array: Any) -> Any:
         return builder.bitcast(builder.gep(array.data, [i]), vector.as_pointer())
 
-    def lanes(x: Any) -> _Lanes:
+    def lanes(x: Any) -> _Vector:
         if not isinstance(x, ir.Value):
-            return _Lanes(builder, builder.load(at(x), align=8))
+            return _Vector(builder, builder.load(at(x), align=8))
         first = builder.insert_element(vector(0.0), x, _WORD(0))
         everywhere = ir.VectorType(ir.IntType(32), width)(0)
-        return _Lanes(builder, builder.shuffle_vector(first, first, everywhere))
+        return _Vector(builder, builder.shuffle_vector(first, first, everywhere))
 
     with cgutils.for_range_slice(builder, start, stop, _WORD(width)) as (i, _):
         result = formula(*map(lanes, operands)).value
@@ -177,15 +177,15 @@ def _loop(
     return [builder.extract_element(builder.load(total), _WORD(k)) for k in range(width * sums)]
 
 
-class _Lanes:
+class _Vector:
     """A vector in the loop that is being written. Arithmetic on it writes the instruction."""
 
     def __init__(self, builder: Any, value: Any) -> None:
         self.builder, self.value = builder, value
 
-    def _with(self, operation: str, other: "_Lanes | float") -> "_Lanes":
-        right = other.value if isinstance(other, _Lanes) else self.value.type(float(other))
-        return _Lanes(self.builder, getattr(self.builder, operation)(self.value, right))
+    def _with(self, operation: str, other: "_Vector | float") -> "_Vector":
+        right = other.value if isinstance(other, _Vector) else self.value.type(float(other))
+        return _Vector(self.builder, getattr(self.builder, operation)(self.value, right))
 
     __add__, __sub__ = partialmethod(_with, "fadd"), partialmethod(_with, "fsub")
     __mul__ = __rmul__ = partialmethod(_with, "fmul")
