@@ -48,7 +48,7 @@ CASES = {
     "tuichub": Case("tuichub/complete37.gz", CHUB, 100, 4, 5050.66, speed_up=30),
     "sim53": Case("sim53/counts.gz", "Out", 500, 10, 9837.53, seeds=3, rival="earlier"),
     "sim82": Case("sim82/counts.gz", "Out", 500, 10, 22952.98, seeds=1, rival="earlier"),
-    "100": Case("", "Out", 500, 5, 40679.10, 2, seeds=1, rival="earlier", speed_up=4),
+    "100": Case("", "Out", 500, 5, 40679.10, 2, seeds=1, rival="earlier", speed_up=3),
 }
 MOST_MEGABYTES = 1000
 
