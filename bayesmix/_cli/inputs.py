@@ -1,6 +1,5 @@
 """The commands that prepare an input: ``samples``, ``convert`` and ``example``."""
 
-import shutil
 import sys
 from contextlib import redirect_stdout
 from dataclasses import replace
@@ -19,6 +18,7 @@ from bayesmix._cli.options import (
 from bayesmix._cli.terminal import print_lines, print_table, print_warnings, say
 from bayesmix._support.errors import InputError
 from bayesmix._support.files import is_standard_output, replacing
+from bayesmix._support.words import joined
 
 if TYPE_CHECKING:
     from bayesmix._blocks.options import ReadOptions
@@ -111,15 +111,20 @@ def _refuse_block_options(reading: "ReadOptions") -> None:
 
 @click.command(short_help="Write the simulated example's counts and true graph.")
 @output_option
-def example(output: str) -> None:
+@click.option(
+    "--vcf",
+    is_flag=True,
+    help="Also write the same data as genotypes.vcf.gz, and populations.txt with one wrong label.",
+)
+def example(output: str, vcf: bool) -> None:
     """Write the simulated example's allele counts (counts.gz) and its true graph (truth.tsv)."""
-    from bayesmix._example.api import COUNTS, OUTGROUP, TRUTH
+    from bayesmix._example.api import OUTGROUP, example_files
 
-    copies = {Path(output) / source.name: source for source in (COUNTS, TRUTH)}
-    for target, source in copies.items():
-        if target.exists() and target.read_bytes() != source.read_bytes():
+    files = {Path(output) / name: content for name, content in example_files(vcf).items()}
+    for target, content in files.items():
+        if target.exists() and target.read_bytes() != content:
             raise InputError(f"{target}: another file has this name. Choose another folder.")
-    for target, source in copies.items():
+    for target, content in files.items():
         with replacing(target) as scratch:
-            shutil.copyfile(source, scratch)
-    say(f"Wrote {' and '.join(map(str, copies))}. The outgroup is '{OUTGROUP}'.")
+            scratch.write_bytes(content)
+    say(f"Wrote {joined([*map(str, files)])}. The outgroup is '{OUTGROUP}'.")

@@ -7,7 +7,7 @@ from typing import Any, cast
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from bayesmix._checks.summary import summarise_checks
+from bayesmix._checks.summary import check_fit
 from bayesmix._compare.scores import block_count
 from bayesmix._fit.design import Design
 from bayesmix._fit.fitted import fit_graph
@@ -150,7 +150,7 @@ def _answered(
         answers = Answers(sampled.chains, populations, outgroup, noise, sampled.agreement.within())
         central = answers.samples[answers.central].state
         fit = fit_graph(data, central.graph(populations), restarts=False)
-        checks = summarise_checks(fit)[0]
+        checks = check_fit(fit)[0]
         verdict = judge_fit(answers, noise, fit, checks)
     findings = [
         *about_noise(noise, data.n_blocks),
