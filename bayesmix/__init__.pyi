@@ -27,10 +27,10 @@ from ._fstats.api import f4 as f4
 from ._fstats.api import f4_ratio as f4_ratio
 from ._fstats.api import fst as fst
 from ._graph_files.api import read_graph as read_graph
+from ._graph_files.api import to_dot as to_dot
 from ._graph_files.api import write_graph as write_graph
-from ._graph_files.dot import to_dot as to_dot
-from ._graph_files.newick_reader import from_newick as from_newick
-from ._graph_files.newick_writer import to_newick as to_newick
+from ._graph_files.newick import from_newick as from_newick
+from ._graph_files.newick import to_newick as to_newick
 from ._graph_posterior.api import sample_graphs as sample_graphs
 from ._graph_posterior.result import GraphPosterior as GraphPosterior
 from ._posterior.api import build_model as build_model

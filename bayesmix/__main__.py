@@ -8,9 +8,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from bayesmix._cli.failures import exit_status
-from bayesmix._cli.stand_ins import STAND_INS
 from bayesmix._support.files import guarding_inputs
 from bayesmix._support.process import ONE_THREAD, claim_process
+from bayesmix._treemix import STAND_INS
 
 
 def main() -> None:

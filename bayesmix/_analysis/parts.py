@@ -7,7 +7,7 @@ from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
 from bayesmix._fit.fitted import FittedGraph
-from bayesmix._individuals.advice import SAMPLES
+from bayesmix._individuals.survey import SAMPLES
 from bayesmix._search.found import FoundGraphs
 from bayesmix._support.folders import FORMAT_VERSION, plain
 from bayesmix._values.findings import BEST_GRAPH, Finding, Severity, warnings_of, worst_first

@@ -6,9 +6,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bayesmix._blocks.doubts import lacks_reference_calls, look_like_pools
-from bayesmix._individuals.advice import findings_of, suspects
-from bayesmix._individuals.blocks import FEWEST_SNPS
-from bayesmix._individuals.survey import PAIR_COLUMNS, Survey
+from bayesmix._individuals.groups import FEWEST_SNPS
+from bayesmix._individuals.survey import PAIR_COLUMNS, Survey, findings_of, suspects
 from bayesmix._support.errors import InputError, counted, warn
 from bayesmix._support.files import StrPath
 from bayesmix._support.folders import check_folder, saving

@@ -25,7 +25,7 @@ from bayesmix._compare.comparison import Ranking, compare_graphs
 from bayesmix._compare.placements import search_placing
 from bayesmix._compare.scores import FEWEST_BLOCKS, block_count
 from bayesmix._fit.fitted import FittedGraph, fit_graph
-from bayesmix._individuals.advice import SAMPLES
+from bayesmix._individuals.survey import SAMPLES
 from bayesmix._posterior.diagnostics import likelihood_warnings
 from bayesmix._search.api import NO_OUTGROUP, search_graphs
 from bayesmix._search.climber import TIE

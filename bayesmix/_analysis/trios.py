@@ -11,12 +11,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayesmix._fstats.f_branch import ADJUSTED_LEVEL, FBranch, require_trio
+from bayesmix._fstats.f_branch import ADJUSTED_LEVEL, FBranch, SpeciesTree, require_trio
 from bayesmix._fstats.shared import require_snps
-from bayesmix._fstats.species_tree import SpeciesTree
 from bayesmix._fstats.trios import TrioTests, holm_adjusted, trio_tests
 from bayesmix._graph_files.api import load_graph
-from bayesmix._graph_files.known_migrations import split_names
+from bayesmix._graph_files.fields import split_names
 from bayesmix._support.errors import InputError, quoted, require_populations, warn
 from bayesmix._support.files import StrPath
 from bayesmix._support.folders import check_folder, saving

@@ -13,8 +13,8 @@ from bayesmix._blocks.reading import Reading
 from bayesmix._blocks.tally import Tally
 from bayesmix._genotypes.source import Log, some
 from bayesmix._values.dataset import Dataset
-from bayesmix._values.limits import clear_z
 from bayesmix._values.moments import f2_matrix
+from bayesmix._values.noise import clear_z
 
 _LEVEL = 0.005
 _SNPS_FOR_EACH_POPULATION = 60

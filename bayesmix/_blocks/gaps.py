@@ -12,8 +12,8 @@ import numpy as np
 
 from bayesmix._blocks.sums import Cells
 from bayesmix._genotypes.rows import Thinned, end_to_end
-from bayesmix._values.limits import clear_z
 from bayesmix._values.moments import Moments, covariance_from_pairs, f2_matrix
+from bayesmix._values.noise import clear_z
 
 _MOST_CELLS = 2**22
 _MOST_SNPS = 2**18

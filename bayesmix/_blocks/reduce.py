@@ -27,8 +27,7 @@ from bayesmix._genotypes.rows import taken
 from bayesmix._genotypes.source import Log, WrongPloidyError
 from bayesmix._support.errors import InputError
 from bayesmix._values.account import Account
-from bayesmix._values.dataset import Dataset
-from bayesmix._values.frequencies import Frequencies, InputGoneError
+from bayesmix._values.dataset import Dataset, Frequencies, InputGoneError
 from bayesmix._values.moments import Blocks, Moments
 
 _CELLS_KEPT = 2**23

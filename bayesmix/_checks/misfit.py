@@ -7,10 +7,9 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from bayesmix._fit.active_set import solve_bounded
+from bayesmix._fit.active_set import Quadratic, solve_bounded
 from bayesmix._fit.design import Design
 from bayesmix._fit.fitted import FittedGraph
-from bayesmix._fit.workspace import Quadratic
 from bayesmix._values.moments import Blocks, Moments, centre, covariance_from_pairs, f2_matrix
 from bayesmix._values.noise import Metric, are_linked, span, standard_error
 

@@ -15,8 +15,7 @@ from bayesmix._genotypes.source import some
 from bayesmix._support.errors import quoted
 from bayesmix._support.folders import plain
 from bayesmix._values.findings import BEST_GRAPH, Finding
-from bayesmix._values.limits import clear_z
-from bayesmix._values.noise import standard_error
+from bayesmix._values.noise import clear_z, standard_error
 
 LEVEL = 0.05
 # One missing edge among many populations shows in an f4 sooner than overall. The stricter level
@@ -45,11 +44,6 @@ def check_fit(fit: FittedGraph) -> tuple[Entry, tuple[Finding, ...]]:
         return entry, (NO_BLOCKS,)
     findings = tuple(finding for check in _CHECKS for finding in check(fit, entry))
     return plain(entry | {"doubts": list(causes(fit.data))}), findings
-
-
-def summarise_checks(fit: FittedGraph) -> tuple[Entry, tuple[str, ...]]:  # FORWARD: to check_fit
-    entry, findings = check_fit(fit)  # FORWARD
-    return entry, tuple(map(str, findings))  # FORWARD
 
 
 def _misfit(fit: FittedGraph, entry: Entry) -> Iterator[Finding]:

@@ -12,9 +12,8 @@ from bayesmix._search.api import suggest_migrations
 from bayesmix._support.errors import InputError, require_populations
 from bayesmix._support.tables import html_card
 from bayesmix._support.views import View
-from bayesmix._values.labels import numbered_repeats
+from bayesmix._values.graph import numbered_repeats, standard_form
 from bayesmix._values.pruning import without_leaf
-from bayesmix._values.standard_form import standard_form
 
 if TYPE_CHECKING:
     import pandas as pd

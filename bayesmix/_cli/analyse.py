@@ -190,8 +190,8 @@ def _analyse(
     if example == bool(inputs):
         raise click.UsageError("Give either an INPUT file or --example.")
 
+    from bayesmix._analysis.parts import summarise
     from bayesmix._analysis.steps import analyse, check_resources
-    from bayesmix._analysis.summary import summarise
     from bayesmix._blocks.api import load_data
     from bayesmix._cli.findings import print_findings
     from bayesmix._cli.first_run import announce_compiling
@@ -224,10 +224,10 @@ def _request(
 ) -> "RunRequest":
     """Lists of names can be split only now, since a name may itself hold a comma."""
     from bayesmix._analysis.request import RunRequest
-    from bayesmix._compare.entries import naming
     from bayesmix._graph_files.api import load_graph
     from bayesmix._graph_files.fields import read_migrations, split_names
     from bayesmix._search.settings import Settings
+    from bayesmix._support.errors import located
     from bayesmix._values.pruning import Pruning
 
     def split(text: str, role: str) -> tuple[str, ...]:
@@ -236,7 +236,7 @@ def _request(
     start, warnings = None, tuple[str, ...]()
     if graph is not None:
         start, warnings = load_graph(graph)
-        with naming(graph):
+        with located(graph):
             Pruning.of(start, populations)
     settings = Settings(
         root=None if root is None else split(root, "outgroup"),

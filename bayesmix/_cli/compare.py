@@ -15,7 +15,7 @@ from bayesmix._cli.options import (
     scheduler_option,
 )
 from bayesmix._cli.terminal import print_table, print_warnings, say
-from bayesmix._support.words import counted
+from bayesmix._support.errors import counted
 
 if TYPE_CHECKING:
     from bayesmix._blocks.options import ReadOptions

@@ -10,7 +10,7 @@ from typing import Any
 
 from bayesmix._cli.terminal import print_error
 from bayesmix._support.errors import InputError
-from bayesmix._support.signals import handling_stops
+from bayesmix._support.process import handling_stops
 
 DEBUG_VARIABLE = "BAYESMIX_TRACEBACK"
 

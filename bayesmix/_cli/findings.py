@@ -8,9 +8,9 @@ from bayesmix._cli.terminal import print_table, print_warnings, say
 from bayesmix._plots.scene import caveats
 from bayesmix._report.claims import answer, things_to_do
 from bayesmix._report.findings import Summary
-from bayesmix._support.words import counted
+from bayesmix._support.errors import counted
 from bayesmix._values.findings import Finding
-from bayesmix._values.labels import group_label
+from bayesmix._values.graph import group_label
 
 _SPELLED_OUT = 10
 _WEIGHT = "A weight is the share of the recipient's ancestry that came from the donor's lineage."

@@ -16,9 +16,8 @@ from bayesmix._cli.options import (
     quiet_option,
 )
 from bayesmix._cli.terminal import print_lines, print_table, print_warnings, say
-from bayesmix._support.errors import InputError
+from bayesmix._support.errors import InputError, joined
 from bayesmix._support.files import is_standard_output, replacing
-from bayesmix._support.words import joined
 
 if TYPE_CHECKING:
     from bayesmix._blocks.options import ReadOptions
@@ -81,8 +80,7 @@ def convert(inputs: tuple[str, ...], output: str, reading: "ReadOptions", jobs: 
     With an output that ends in .npz, store the block statistics instead. Every command takes that
     file as INPUT, so a large VCF is read only once.
     """
-    from bayesmix._blocks.api import load_data
-    from bayesmix._blocks.convert import convert_to_counts, refuse_overwriting
+    from bayesmix._blocks.api import convert_to_counts, load_data, refuse_overwriting
     from bayesmix._blocks.stored import write_stored
 
     if output.lower().endswith(_STORED_SUFFIX):

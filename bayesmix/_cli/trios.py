@@ -88,7 +88,7 @@ def _print_trios(summary: dict[str, Any]) -> None:
 
 
 def _print_cells(cells: list[dict[str, Any]]) -> None:
-    from bayesmix._values.labels import group_label
+    from bayesmix._values.graph import group_label
 
     if not cells:
         say("No cell of f-branch holds after allowing for the number of trios.")

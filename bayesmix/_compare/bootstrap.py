@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from bayesmix._compare.resampling import search_blocks
 from bayesmix._compare.scores import block_count, few_blocks
 from bayesmix._compare.support import Replicates, Support
+from bayesmix._search.api import search_blocks
 from bayesmix._search.found import FoundGraphs, Search
 from bayesmix._search.settings import Settings
 from bayesmix._support.errors import InputError, warn

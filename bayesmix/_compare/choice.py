@@ -9,16 +9,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayesmix._blocks.doubts import causes
-from bayesmix._compare.frames import frame
 from bayesmix._compare.scores import Scorer, Scores, TieRule, block_count, few_blocks
 from bayesmix._search.api import resampled
 from bayesmix._search.explore import Levels, Plan, extended, improving_levels, run_starts
 from bayesmix._search.settings import Names, Settings
 from bayesmix._support.errors import warn
 from bayesmix._support.progress import showing_progress, stage
-from bayesmix._support.seeds import resolve_seed, task_seed
-from bayesmix._support.tables import html_card
-from bayesmix._support.tasks import run_tasks
+from bayesmix._support.tables import frame, html_card
+from bayesmix._support.tasks import resolve_seed, run_tasks, task_seed
 from bayesmix._support.views import View, unwrap, wrap
 from bayesmix._values.arrays import ArrayGraph
 from bayesmix._values.dataset import Data, Dataset

@@ -1,8 +1,8 @@
 """The graphs to compare: named, read, checked, fitted, and grouped where they are one model."""
 
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -11,12 +11,11 @@ import numpy as np
 from bayesmix._fit.design import Design
 from bayesmix._fit.fitted import Fit, FittedGraph, fit_graph
 from bayesmix._graph_files.api import load_graph
-from bayesmix._support.errors import InputError
+from bayesmix._support.errors import InputError, located
 from bayesmix._support.files import StrPath
 from bayesmix._support.views import unwrap
 from bayesmix._values.dataset import Dataset
-from bayesmix._values.graph import Graph
-from bayesmix._values.labels import numbered_repeats
+from bayesmix._values.graph import Graph, numbered_repeats
 from bayesmix._values.noise import span
 from bayesmix._values.pruning import Pruning
 from bayesmix._values.rooting import rooted_on
@@ -70,20 +69,11 @@ def matched_graphs(
     """The graphs pruned to these populations, with warnings. One that lacks any is refused."""
     matched, warnings = {}, list[str]()
     for name, given in graphs.items():
-        with naming(name):
+        with located(name):
             pruning = Pruning.exactly(_graph_of(given), populations)
         matched[name] = pruning.graph if pruning.populations else given
         warnings += (f"{name}: {text}" for text in pruning.warnings)
     return matched, warnings
-
-
-@contextmanager
-def naming(name: str) -> Iterator[None]:
-    """Say which graph a refusal is about."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
 
 
 def rooted(graphs: Mapping[str, Graph | FittedGraph], outgroup: Sequence[str]) -> dict[str, Graph]:

@@ -17,10 +17,9 @@ from bayesmix._search.starts import resolved
 from bayesmix._support.errors import quoted
 from bayesmix._support.progress import stage
 from bayesmix._values.dataset import Dataset
-from bayesmix._values.graph import Graph, structure
+from bayesmix._values.graph import Graph, standard_form, structure
 from bayesmix._values.moments import f2_matrix
 from bayesmix._values.pruning import without_leaf
-from bayesmix._values.standard_form import standard_form
 
 # Of unadmixed placements, and of admixed ones.
 _LISTED = 5

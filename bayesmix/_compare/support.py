@@ -9,12 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayesmix._compare.features import INTERVAL, Features, Flow
-from bayesmix._graph_files.newick_writer import to_newick
+from bayesmix._graph_files.newick import to_newick
 from bayesmix._support.tables import frame, html_card
 from bayesmix._support.views import View, forwarded
 from bayesmix._values.claims import Migration
-from bayesmix._values.graph import Graph
-from bayesmix._values.labels import group_label, migration_label, numbered_repeats
+from bayesmix._values.graph import Graph, group_label, migration_label, numbered_repeats
 
 if TYPE_CHECKING:
     import pandas as pd

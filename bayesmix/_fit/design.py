@@ -7,9 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from bayesmix._values.arrays import ArrayGraph, node_numbers, require_same_populations
-from bayesmix._values.graph import Graph, structure
-from bayesmix._values.labels import group_label, numbered_repeats
-from bayesmix._values.standard_form import standard_form
+from bayesmix._values.graph import Graph, group_label, numbered_repeats, standard_form, structure
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,12 +7,12 @@ short loop. `test_primitives` holds them to numpy.
 """
 
 from collections.abc import Callable
-from functools import cache, cached_property, partial, partialmethod, reduce
+from functools import cache, partial, partialmethod, reduce
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import extending, from_dtype, types
+from numba import extending, from_dtype, typeof, types
 from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
 
@@ -24,37 +24,43 @@ _SLOTS = 4  # for each field of a bundle: its value or address, and up to three 
 
 
 class Bundle:
-    """An object whose integers, contiguous arrays, bundles and named tuples kernels can read.
+    """An object whose numbers, contiguous arrays, bundles and named tuples kernels can read.
 
-    The fields are fixed when a kernel first gets it. From then on only the arrays' contents change.
+    A subclass sets its fields and then calls ``__init__``. After that only the arrays' contents
+    change. It is packed now, since numba would drop an interrupt that came while it did so.
     """
 
     def __init__(self, **fields: Any) -> None:
         vars(self).update(fields)
-
-    def __getstate__(self) -> dict[str, Any]:
-        """Addresses mean nothing in a copy."""
-        return {name: value for name, value in vars(self).items() if name[0] != "_"}
-
-    @cached_property
-    def _numba_type_(self) -> "_Pointer":
         self._kept: dict[str, Any] = {
             name: Bundle(**value._asdict()) if hasattr(value, "_asdict") else value
             for name, value in self.__getstate__().items()
-            if not isinstance(value, float)
         }
-        fields, rows = [], []
-        for name, value in self._kept.items():
-            if isinstance(value, np.ndarray):
-                assert value.flags.c_contiguous
-                fields.append((name, _array_type(value.dtype, value.ndim)))
-                rows.append((value.ctypes.data, *value.shape, 0, 0)[:_SLOTS])
-            else:
-                fields.append((name, getattr(value, "_numba_type_", types.int64)))
-                rows.append((getattr(value, "_address", value), 0, 0, 0))
-        self._table = np.array(rows, np.int64)
-        self._address = self._table.ctypes.data
-        return _Pointer(type(self).__name__, tuple(fields))
+        kinds, rows = zip(*map(_packed, self._kept.values()), strict=True)
+        self._table = np.array([(*row, 0, 0, 0)[:_SLOTS] for row in rows], np.int64)
+        self.address = self._table.ctypes.data
+        self._numba_type_ = _Pointer(
+            type(self).__name__, tuple(zip(self._kept, kinds, strict=True))
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Addresses mean nothing in a copy."""
+        return {name: x for name, x in vars(self).items() if name[0] != "_" and name != "address"}
+
+    def __setstate__(self, fields: dict[str, Any]) -> None:
+        Bundle.__init__(self, **fields)
+
+
+def _packed(value: Any) -> tuple[Any, tuple[int, ...]]:
+    """A field's type, and its slots."""
+    if isinstance(value, np.ndarray):
+        assert value.flags.c_contiguous
+        return _array_type(value.dtype, value.ndim), (value.ctypes.data, *value.shape)
+    if isinstance(value, Bundle):
+        return typeof(value), (value.address,)
+    if isinstance(value, float):
+        return types.float64, (np.float64(value).view(np.int64).item(),)
+    return types.int64, (value,)
 
 
 @cache
@@ -79,7 +85,7 @@ extending.register_model(_Pointer)(extending.models.OpaqueModel)
 
 @extending.unbox(_Pointer)
 def _unbox(kind: _Pointer, bundle: Any, c: Any) -> Any:
-    address = c.pyapi.object_getattr_string(bundle, "_address")
+    address = c.pyapi.object_getattr_string(bundle, "address")
     pointer = c.pyapi.long_as_voidptr(address)
     c.pyapi.decref(address)
     return extending.NativeValue(pointer)
@@ -101,6 +107,8 @@ def _field(context: Any, builder: Any, kind: _Pointer, pointer: Any, name: str) 
     value, *shape = words = [builder.load(builder.gep(table, [_WORD(k)])) for k in slots]
     for word in words:
         word.set_metadata("invariant.load", builder.module.add_metadata([]))
+    if field == types.float64:
+        return builder.bitcast(value, _REAL)
     if not isinstance(field, types.Array):
         return builder.inttoptr(value, pointer.type) if isinstance(field, _Pointer) else value
     array, element = context.make_array(field)(context, builder), context.get_data_type(field.dtype)

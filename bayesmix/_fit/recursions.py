@@ -7,23 +7,12 @@ Their plain twin is `ArrayGraph.covariance`, which the tests hold to a sum over 
 
 import numpy as np
 
-from bayesmix._fit import primitives
 from bayesmix._fit.primitives import add, assign, elementwise, mix, product, summed, total
 from bayesmix._support.compiling import inner, kernel
-from bayesmix._values.arrays import ArrayGraph
 
 _shift = elementwise(lambda y, a, x: y + a - x)
 _f2 = elementwise(lambda y, w_ii, w_jj, w_ij: w_ii + w_jj - 2 * w_ij)
 _square = summed(lambda precision, x: precision * x * x)
-
-
-def topological_order(parents: np.ndarray) -> np.ndarray:  # FORWARD: use ArrayGraph.order
-    return ArrayGraph(parents, parents, parents).order()
-
-
-@inner
-def dot(left: np.ndarray, u: int, right: np.ndarray, v: int) -> float:  # FORWARD: primitives.dot
-    return primitives.dot(left[u], right[v])
 
 
 @inner

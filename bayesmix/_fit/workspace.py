@@ -8,7 +8,7 @@ The plain twin is `Design.slopes`, in `test_design`.
 
 import numpy as np
 
-from bayesmix._fit.active_set import Quadratic as Quadratic
+from bayesmix._fit.active_set import Quadratic
 from bayesmix._fit.primitives import Bundle, add, assign, dot, elementwise, mix, summed, total
 from bayesmix._fit.recursions import fill_ancestry, gather, inherit, weigh_centred
 from bayesmix._support.compiling import inner
@@ -68,6 +68,7 @@ class Workspace(Bundle):
         self.k, self.share = np.zeros((size, self.drifts)), np.zeros((n, self.drifts))
         self.mu, self.own = np.zeros((2, self.drifts))
         self.member, self.clades = np.zeros((2, size), np.int64)
+        super().__init__()
 
 
 @inner

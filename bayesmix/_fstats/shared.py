@@ -7,8 +7,7 @@ import numpy as np
 
 from bayesmix._fstats.estimates import Estimator, divided
 from bayesmix._support.errors import InputError
-from bayesmix._values.dataset import Dataset
-from bayesmix._values.frequencies import Frequencies, InputGoneError, Snps
+from bayesmix._values.dataset import Dataset, Frequencies, InputGoneError, Snps
 
 _MOST_GROUPS = 1000
 # The pairs are taken a few at a time, so that their terms and totals stay in the cache.

@@ -8,7 +8,7 @@ import numpy as np
 from bayesmix._fstats.estimates import divided, triples_from
 from bayesmix._fstats.shared import F4Sums, count_groups
 from bayesmix._support.progress import stage
-from bayesmix._values.frequencies import Frequencies, Snps
+from bayesmix._values.dataset import Frequencies, Snps
 
 # A trio's three arrangements, as the positions of the two sisters and of P3.
 _ARRANGEMENTS = np.array([[0, 1, 2], [0, 2, 1], [1, 2, 0]])

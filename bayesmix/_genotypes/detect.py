@@ -19,7 +19,7 @@ from bayesmix._genotypes.formats import open_file
 from bayesmix._genotypes.source import Chunk, Log, Source
 from bayesmix._genotypes.tables import sibling, unpacked_name
 from bayesmix._support.errors import InputError, quoted
-from bayesmix._support.threads import in_order
+from bayesmix._support.tasks import in_order
 
 _THREADS_FROM_BYTES = 2**21
 _WAITING_BYTES = 2**23

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from bayesmix._graph_files.edge_table import from_edge_table, to_admixtools_table, to_edge_table
-from bayesmix._graph_files.fields import Reading, graph_text, located
+from bayesmix._graph_files.fields import Reading, graph_text
 from bayesmix._graph_files.newick import read_newick, to_newick
 from bayesmix._graph_files.nexus import from_nexus, is_nexus
 from bayesmix._graph_files.qpgraph import from_qpgraph, is_qpgraph, to_qpgraph
@@ -15,7 +15,7 @@ from bayesmix._graph_files.treemix_reader import (
     read_names,
     read_treemix,
 )
-from bayesmix._support.errors import InputError, warn
+from bayesmix._support.errors import InputError, located, warn
 from bayesmix._support.files import StrPath, replacing
 from bayesmix._values.graph import Graph, structure
 

@@ -15,9 +15,9 @@ from difflib import get_close_matches
 from typing import NamedTuple
 
 from bayesmix._genotypes.source import tidy_name
-from bayesmix._graph_files.fields import Reading, excerpt, located, number
+from bayesmix._graph_files.fields import Reading, excerpt, number
 from bayesmix._graph_files.qpgraph import from_fork_form, to_fork_form
-from bayesmix._support.errors import InputError, quoted
+from bayesmix._support.errors import InputError, located, quoted
 from bayesmix._support.tables import guard_formula, unguard_formula
 from bayesmix._values.graph import Edge, Graph, _checked_edge, structure
 

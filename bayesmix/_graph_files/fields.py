@@ -3,11 +3,10 @@
 import math
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from itertools import islice
 
 from bayesmix._genotypes.source import tidy_name
-from bayesmix._support.errors import InputError, require_populations
+from bayesmix._support.errors import InputError, located, require_populations
 from bayesmix._support.files import StrPath
 from bayesmix._support.text import read_text
 from bayesmix._values.graph import Edge, Graph
@@ -33,15 +32,6 @@ def graph_text(path: StrPath) -> str:
             "right file?"
         )
     return text
-
-
-@contextmanager
-def located(place: object) -> Iterator[None]:
-    """Put a file, or a file and line, before the message of any input error."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
 
 
 def is_number(text: str) -> bool:

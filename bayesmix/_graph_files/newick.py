@@ -6,10 +6,9 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 from bayesmix._genotypes.source import tidy_name
-from bayesmix._graph_files.fields import MAX_NODES, excerpt, is_number, located
-from bayesmix._support.errors import InputError
-from bayesmix._values.graph import Edge, Graph, structure
-from bayesmix._values.labels import fresh_names
+from bayesmix._graph_files.fields import MAX_NODES, excerpt, is_number
+from bayesmix._support.errors import InputError, located
+from bayesmix._values.graph import Edge, Graph, fresh_names, structure
 
 MAX_DEPTH = 5000
 

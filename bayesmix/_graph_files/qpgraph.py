@@ -10,10 +10,9 @@ from collections import Counter
 from collections.abc import Iterator
 
 from bayesmix._genotypes.source import tidy_name
-from bayesmix._graph_files.fields import Reading, excerpt, is_number, located, number, two_at_a_time
-from bayesmix._support.errors import InputError, quoted
-from bayesmix._values.graph import Edge, Graph, _checked_edge, structure
-from bayesmix._values.labels import fresh_names
+from bayesmix._graph_files.fields import Reading, excerpt, is_number, number, two_at_a_time
+from bayesmix._support.errors import InputError, located, quoted
+from bayesmix._values.graph import Edge, Graph, _checked_edge, fresh_names, structure
 
 # The fewest fields after each keyword, and an example.
 _LINES = {

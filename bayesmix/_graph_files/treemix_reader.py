@@ -9,21 +9,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from bayesmix._genotypes.source import tidy_name
-from bayesmix._graph_files.fields import (
-    Reading,
-    excerpt,
-    graph_text,
-    located,
-    number,
-    two_at_a_time,
-)
+from bayesmix._graph_files.fields import Reading, excerpt, graph_text, number, two_at_a_time
 from bayesmix._graph_files.newick import read_newick
-from bayesmix._support.errors import InputError
+from bayesmix._support.errors import InputError, located
 from bayesmix._support.files import StrPath
 from bayesmix._support.tables import guard_formula, unguard_formula
 from bayesmix._support.text import read_text
-from bayesmix._values.graph import Edge, Graph, structure
-from bayesmix._values.labels import fresh_names, group_label
+from bayesmix._values.graph import Edge, Graph, fresh_names, group_label, structure
 
 NAMES_SUFFIX = ".names.tsv"
 

@@ -26,8 +26,7 @@ from bayesmix._values.claims import (
     Turned,
     named,
 )
-from bayesmix._values.graph import Graph
-from bayesmix._values.labels import group_label, migration_label
+from bayesmix._values.graph import Graph, group_label, migration_label
 
 Row = dict[str, Any]
 

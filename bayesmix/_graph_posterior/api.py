@@ -27,8 +27,7 @@ from bayesmix._search.settings import Names, Settings
 from bayesmix._support.errors import InputError, warn
 from bayesmix._support.files import StrPath
 from bayesmix._support.progress import showing_progress, stage
-from bayesmix._support.seeds import resolve_seed
-from bayesmix._support.tasks import check_workers
+from bayesmix._support.tasks import check_workers, resolve_seed
 from bayesmix._support.views import View, unwrap, wrap
 from bayesmix._values.arrays import ArrayGraph
 from bayesmix._values.dataset import Data, Dataset

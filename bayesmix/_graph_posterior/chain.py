@@ -8,7 +8,8 @@ from bayesmix._graph_posterior.drifts import new_trial
 from bayesmix._graph_posterior.jumps import MOST_ADDED, NO_PATCHES, Patches
 from bayesmix._graph_posterior.kernel import TALLY, Bench, advance
 from bayesmix._graph_posterior.lanes import rounded_up
-from bayesmix._graph_posterior.model import SWEEP, ChainModel
+from bayesmix._graph_posterior.model import ChainModel
+from bayesmix._graph_posterior.schedule import SWEEP
 from bayesmix._graph_posterior.walker import Walker, new_walker
 from bayesmix._search.edits import ROOT, edited
 from bayesmix._values.arrays import ArrayGraph
@@ -64,7 +65,7 @@ def start_at(model: ChainModel, state: ArrayGraph) -> Chain | None:
     weight = np.where(state.parents[:, 1] >= 0, state.weight.clip(0.01, 0.99), 0.0)
     nodes = np.column_stack([state.parents, state.drift + model.prior.mean_drift / 100, weight])
     chain = Chain(nodes, model.prior.corrections / 2, np.array([0.0, 0.05]))
-    allowed = advance(model, NO_PATCHES, _bench(model, chain, np.zeros(1, TALLY)), 0)
+    allowed = advance(_bench(model, NO_PATCHES, chain, np.zeros(1, TALLY)), 0)
     return chain if allowed else None
 
 
@@ -73,11 +74,12 @@ def run_round(model: ChainModel, patches: Patches, task: Task) -> Round:
     stretch = 2 * int(min(_JUMPS / rate, _LONGEST_STRETCH, len(patches.slots)) / 2)
     tally, seeds = tallies[0], np.random.default_rng(task.seed)
     tally["excess"], tally["stretch"] = excess, stretch
-    bench, seed, draws = _bench(model, task.chain, tallies), task.seed, []
+    bench, seed, draws = _bench(model, patches, task.chain, tallies), task.seed, []
     for _ in range(task.draws):
         tally["steps"] = task.sweeps * SWEEP
-        while not advance(model, patches, bench, seed):
-            bench, seed = _bench(model, _chain(bench, n, rate), tallies), int(seeds.integers(2**31))
+        while not advance(bench, seed):
+            bench = _bench(model, patches, _chain(bench, n, rate), tallies)
+            seed = int(seeds.integers(2**31))
         seed, nodes, excess = -1, _nodes(bench.draw, n), tally["excess"]
         nodes[:n, 2] += bench.trial.errors[:n]
         fit = -(tally["squares"] * np.exp(-excess) + model.likelihood.entries * excess) / 2
@@ -86,10 +88,13 @@ def run_round(model: ChainModel, patches: Patches, task: Task) -> Round:
     return Round(_chain(bench, n, rate), draws)
 
 
-def _bench(model: ChainModel, chain: Chain, tally: np.ndarray) -> Bench:
+def _bench(model: ChainModel, patches: Patches, chain: Chain, tally: np.ndarray) -> Bench:
     size, state = rounded_up(len(chain.nodes) + 2 * MOST_ADDED + 2), state_of(chain.nodes)
     now, new, draw = (new_walker(model, state, size) for _ in range(3))
-    return Bench(now, new, draw, new_trial(model, chain.errors, size), tally)
+    trial = new_trial(model, chain.errors, size)
+    return Bench(
+        model=model, patches=patches, now=now, new=new, draw=draw, trial=trial, tally=tally
+    )
 
 
 def _chain(bench: Bench, n: int, rate: float) -> Chain:

@@ -46,14 +46,14 @@ class Block(NamedTuple):
     system: np.ndarray
     rows: np.ndarray
     notes: np.ndarray
-    scales: tuple[float, float, float]
+    scales: np.ndarray
     reach: np.ndarray
 
 
 def new_block(model: ChainModel, size: int) -> Block:
     prior = model.prior
     lomax = prior.mean_drift * (LOMAX_SHAPE - 1)
-    scales = (float(lomax), float(model.likelihood.ceiling), float(prior.longest))
+    scales = np.array([lomax, model.likelihood.ceiling, prior.longest])
     nodes, notes = np.zeros((2, size), np.int64), np.zeros((6, size))
     system, rows = np.zeros((2, size, size))
     return Block(nodes, system, rows, notes, scales, np.ones(1))

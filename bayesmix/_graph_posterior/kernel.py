@@ -7,23 +7,23 @@ tests/support/plain_chain.py.
 
 import math
 from random import gauss, random, seed
-from typing import NamedTuple
 
 import numpy as np
 
+from bayesmix._fit.primitives import Bundle
 from bayesmix._graph_posterior.drifts import Trial, exact_gain, rough_gain, set_reach, take_drifts
 from bayesmix._graph_posterior.jumps import MOST_ADDED, Patches, added_by, jump, next_side
 from bayesmix._graph_posterior.lanes import dot
 from bayesmix._graph_posterior.model import (
     FITTING,
     LOMAX_SHAPE,
-    SWEEP,
     TIP_ERROR_SCALE,
     UNFITTING,
     ChainModel,
 )
 from bayesmix._graph_posterior.moves import blind_move, is_possible, make
 from bayesmix._graph_posterior.pruning import prune
+from bayesmix._graph_posterior.schedule import SWEEP
 from bayesmix._graph_posterior.walker import (
     Walker,
     adopt,
@@ -54,9 +54,11 @@ TALLY = np.dtype(
 )
 
 
-class Bench(NamedTuple):
-    """A chain's working arrays. ``tally`` has one record of `TALLY`."""
+class Bench(Bundle):
+    """All that a chain works on. ``tally`` has one record of `TALLY`."""
 
+    model: ChainModel
+    patches: Patches
     now: Walker
     new: Walker
     draw: Walker
@@ -65,22 +67,23 @@ class Bench(NamedTuple):
 
 
 @kernel
-def advance(model: ChainModel, patches: Patches, bench: Bench, fresh_seed: int) -> bool:
+def advance(bench: Bench, fresh_seed: int) -> bool:
     """Take the tally's steps and make a draw. A new bench needs a seed; after that give -1.
 
     False if the chain stopped for lack of room, or if the rules forbid its first graph.
     """
+    model = bench.model
     if fresh_seed >= 0:
         seed(fresh_seed)
         if not prepare(model.limits, bench.now, bench.new):
             return False
-    if not _take_steps(model, patches, bench):
+    if not _take_steps(model, bench.patches, bench):
         return False
     tally = bench.tally[0]
     tally.squares = misfit(model, bench.now)
     precision = model.likelihood.power * math.exp(-tally.excess)
     set_reach(bench.trial, 1.0)
-    prune(model.limits, (bench.now, bench.new, bench.draw), bench.trial, precision)
+    prune(model.limits, bench.now, bench.new, bench.draw, bench.trial, precision)
     return True
 
 

@@ -19,12 +19,12 @@ _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _INDEX = ir.IntType(32)
 
 
-class _Lanes(types.Type):
+class _LanesType(types.Type):
     pass
 
 
-_LANES = _Lanes("bayesmix_lanes")
-register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+_LANES = _LanesType("bayesmix_lanes")
+register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
 
 
 def rounded_up(size: int) -> int:
@@ -95,7 +95,7 @@ def _define(operation: Any, instruction: str) -> None:
     def typing(context: Any) -> Any:
         return lambda left, right: _LANES if left == right == _LANES else None
 
-    @lower_builtin(operation, _Lanes, _Lanes)
+    @lower_builtin(operation, _LanesType, _LanesType)
     def write(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return getattr(builder, instruction)(*arguments, flags=["contract"])
 

@@ -14,7 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-SWEEP = 100  # blind moves
+from bayesmix._graph_posterior.lanes import rounded_up
+from bayesmix._values.noise import Metric
+
 # Drifts, and the tips' errors as shares of their corrections, have Lomax priors of this shape.
 LOMAX_SHAPE = 2
 TIP_ERROR_SCALE = 0.02
@@ -38,6 +40,27 @@ class ChainLikelihood(NamedTuple):
     entries: float
     ceiling: float
     power: float = 1.0
+
+
+def likelihood_of(
+    covariance: np.ndarray, metric: Metric, axes: np.ndarray, variances: np.ndarray
+) -> ChainLikelihood:
+    """For whitened noise with these variances along these orthonormal rows, and else of 1."""
+    leaves, seen = metric.leaves, metric.whiten(covariance[None])[0]
+    gains = 1 / variances - 1
+    weighed = seen + (axes @ seen * gains) @ axes
+    plain, pull, *others = metric.matrices(np.vstack([seen, weighed, axes]))
+    columns = np.zeros((len(leaves) ** 2, rounded_up(len(axes))))
+    for k, axis in enumerate(others):
+        columns[:, k] = (leaves @ axis @ leaves.T).ravel()
+    return ChainLikelihood(
+        np.stack([leaves @ leaves.T, leaves @ pull @ leaves.T]),
+        columns,
+        np.pad(gains, (0, columns.shape[1] - len(gains)))[None].copy(),
+        float(seen @ weighed),
+        float(metric.entries),
+        float(np.abs(np.linalg.eigvalsh(plain)).mean()),
+    )
 
 
 class ChainPrior(NamedTuple):

@@ -22,8 +22,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesmix._fit.design import Design
-from bayesmix._graph_posterior.lanes import rounded_up
-from bayesmix._graph_posterior.model import ChainLikelihood
+from bayesmix._graph_posterior.model import ChainLikelihood, likelihood_of
 from bayesmix._values.arrays import ArrayGraph
 from bayesmix._values.moments import centre, f2_matrix
 from bayesmix._values.noise import Metric, Noise, are_linked, neighbour_products, span
@@ -51,27 +50,6 @@ _BATCH = 2_000_000  # scores held at once
 
 # The share of the largest distance that recurrent mutation may hide, and the FST from which it can.
 _SATURATION, _SPECIES = 0.15, 0.5
-
-
-def likelihood_of(
-    covariance: np.ndarray, metric: Metric, axes: np.ndarray, variances: np.ndarray
-) -> ChainLikelihood:
-    """For whitened noise with these variances along these orthonormal rows, and else of 1."""
-    leaves, seen = metric.leaves, metric.whiten(covariance[None])[0]
-    gains = 1 / variances - 1
-    weighed = seen + (axes @ seen * gains) @ axes
-    plain, pull, *others = metric.matrices(np.vstack([seen, weighed, axes]))
-    columns = np.zeros((len(leaves) ** 2, rounded_up(len(axes))))
-    for k, axis in enumerate(others):
-        columns[:, k] = (leaves @ axis @ leaves.T).ravel()
-    return ChainLikelihood(
-        np.stack([leaves @ leaves.T, leaves @ pull @ leaves.T]),
-        columns,
-        np.pad(gains, (0, columns.shape[1] - len(gains)))[None].copy(),
-        float(seen @ weighed),
-        float(metric.entries),
-        float(np.abs(np.linalg.eigvalsh(plain)).mean()),
-    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from bayesmix._fit.design import Design
 from bayesmix._graph_posterior.model import ChainPrior, Limits
 from bayesmix._search.found import FoundGraphs
 from bayesmix._search.settings import Settings
-from bayesmix._search.state import scramble
+from bayesmix._values.arrays import scramble
 from bayesmix._values.rooting import outer_side
 
 # Among few populations a lone migration looks much like general misfit, and a tree must not pass it

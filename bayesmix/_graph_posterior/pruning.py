@@ -22,10 +22,9 @@ _WORTH_REFITTING = 0.2  # in ln L
 
 @inner
 def prune(
-    limits: Limits, walkers: tuple[Walker, Walker, Walker], trial: Trial, precision: float
+    limits: Limits, now: Walker, new: Walker, draw: Walker, trial: Trial, precision: float
 ) -> None:
-    """Make the third walker the first one's graph, less each edge that does not matter."""
-    now, new, draw = walkers
+    """Make ``draw`` the chain's graph, less each edge that does not matter."""
     n = len(limits.marks)
     for v in range(len(now.weight)):
         now.changed[v], draw.drift[0, v] = True, now.drift[0, v]

@@ -24,8 +24,7 @@ from bayesmix._support.views import View, forwarded
 from bayesmix._values.arrays import ArrayGraph
 from bayesmix._values.claims import ADMIXED, CLADE, MIGRATION, SURE
 from bayesmix._values.findings import Finding, warnings_of
-from bayesmix._values.graph import Graph
-from bayesmix._values.labels import fresh_names, numbered_repeats
+from bayesmix._values.graph import Graph, fresh_names, numbered_repeats
 from bayesmix._values.pruning import Pruning
 
 if TYPE_CHECKING:

@@ -16,8 +16,7 @@ from bayesmix._graph_posterior.model import ChainModel
 from bayesmix._graph_posterior.noise import LearntNoise
 from bayesmix._graph_posterior.patches import Library
 from bayesmix._graph_posterior.schedule import Agreement, Schedule
-from bayesmix._support.seeds import task_seed
-from bayesmix._support.tasks import run_tasks
+from bayesmix._support.tasks import run_tasks, task_seed
 from bayesmix._values.arrays import ArrayGraph
 from bayesmix._values.claims import Claims, Group, Lineages, probabilities
 
@@ -94,9 +93,11 @@ class Sampler:
                 [[each.claims for each in samples] for samples in late],
                 [line // width for line in lines[len(lines) // 4 :]],
             )
-            ends = agreement.within(margin) or done >= schedule.most_sweeps
+            counts = [len(each.claims.admixtures) for samples in late for each in samples]
+            least = schedule.least_sweeps(float(np.median(counts)))
+            ends = (agreement.within(margin) and done >= least) or done >= schedule.most_sweeps
             # Draws cost too, so those that would later be thinned out are not made at all.
-            is_far = agreement.is_far(margin) and 2 * done <= schedule.most_sweeps
+            is_far = 2 * done <= (schedule.most_sweeps if agreement.is_far(margin) else least)
             thins = count == plan.MOST_ROUNDS or (count == plan.LEAST_ROUNDS and is_far)
             if (ends or thins) and restarts < _MOST_RESTARTS and self._is_understated(drawn):
                 kept, lines, restarts = [[] for _ in kept], [], restarts + 1

@@ -11,18 +11,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesmix._graph_posterior.model import SWEEP
 from bayesmix._support.errors import InputError
 from bayesmix._values.claims import Claims, probabilities
 
 ODDS = 0.25
 
+SWEEP = 100  # blind moves
 SCOUTS, SCOUT_ROUNDS, SCOUT_DRAWS = 5, 4, 40
 CHAINS, ROUND_DRAWS = 2, 128
 # The first quarter of a chain is left out. When it has the most rounds, every other draw is
 # dropped, and later rounds are twice as long.
 LEAST_ROUNDS, MOST_ROUNDS = 8, 16
 MOST_STRANDS = 8  # of one chain
+_DENSE_ROUNDS = 64
 _SECONDS = 330  # for one chain, at most, on the machine of `_step_seconds`
 _STEPS_FOR_A_COMPARISON, _MOST_COMPARISONS = 150, 3000
 
@@ -70,6 +71,13 @@ class Schedule(NamedTuple):
         early = 0.75 / max(self.effort, 1) ** 0.25
         return early + (1 - early) * min(6 * sweeps / self.most_sweeps, 1)
 
+    def least_sweeps(self, migrations: float) -> int:
+        """Where migrations are dense, far-apart graphs fit alike, and both chains can agree for
+        thousands of sweeps before either finds the other kind."""
+        is_dense = migrations >= max(3, self.populations / 4)
+        rounds = _DENSE_ROUNDS if is_dense else LEAST_ROUNDS
+        return min(rounds * ROUND_DRAWS * self.sweeps, self.most_sweeps)
+
     def strands(self, sweeps: int) -> int:
         """Into how many a chain forks, which share its draws, so that more cores can work.
 
@@ -116,9 +124,9 @@ class Agreement(NamedTuple):
         size = len(chains[0])
         strand = np.array(strands or [0] * size)
         cell = np.arange(size) * _BATCHES // size * (width := strand.max() + 1) + strand
-        places = [np.flatnonzero(cell == k) for k in range(_BATCHES * width)]
+        places = [np.flatnonzero(cell == k).tolist() for k in range(_BATCHES * width)]
         cells = [[chain[k] for k in own] for chain in chains for own in places]
-        counts = np.reshape([*map(len, places)], (_BATCHES, width))
+        counts: np.ndarray = np.reshape([*map(len, places)], (_BATCHES, width))
         sums = (
             np.reshape([*probabilities(cells).values()], (-1, len(chains), *counts.shape)) * counts
         )

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
 
-from bayesmix._support.words import joined, listed
+from bayesmix._support.errors import joined, listed
 from bayesmix._values.claims import SURE, Claims, Event, Group, Migration
 
 _MOST_CHOICES, _LEAST_NAMED = 3, 0.05

@@ -18,9 +18,9 @@ import numpy as np
 
 from bayesmix._graph_posterior.lanes import WIDTH, dot, load, rounded_up, spread, store
 from bayesmix._graph_posterior.model import ChainModel, Limits
-from bayesmix._search.state import carrier, scramble
+from bayesmix._search.rules import carrier
 from bayesmix._support.compiling import inner, signed, unsigned
-from bayesmix._values.arrays import ArrayGraph
+from bayesmix._values.arrays import ArrayGraph, scramble
 
 SLOTS = 4096
 _SAME_MARK = 1e-13

@@ -11,7 +11,7 @@ import numpy as np
 from bayesmix._individuals import groups
 from bayesmix._individuals.groups import Estimate, Group, GroupFrequencies, threshold
 from bayesmix._individuals.survey import SAMPLES, Survey, dropping
-from bayesmix._support.words import listed
+from bayesmix._support.errors import listed
 from bayesmix._values.findings import Finding
 
 Verdict = Literal["all", "few", "uneven", "unknown"]

@@ -30,7 +30,7 @@ from bayesmix._individuals.misfits import (
     splits,
     strays,
 )
-from bayesmix._support.words import counted, joined, listed
+from bayesmix._support.errors import counted, joined, listed
 from bayesmix._values.findings import Finding
 from bayesmix._values.panel import Panel
 

@@ -27,8 +27,7 @@ from bayesmix._plots.sheet import (
     widest,
 )
 from bayesmix._values.claims import ADMIXED, CLADE, COUNT, MIGRATION
-from bayesmix._values.graph import Migration
-from bayesmix._values.labels import group_label
+from bayesmix._values.graph import Migration, group_label
 from bayesmix._values.priors import distribution
 
 if TYPE_CHECKING:

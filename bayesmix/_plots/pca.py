@@ -7,8 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from bayesmix._individuals.advice import suspects
-from bayesmix._individuals.survey import Survey
+from bayesmix._individuals.survey import Survey, suspects
 from bayesmix._plots.lettering import LINE_HEIGHT, font_warnings, literal, printable, text_width
 from bayesmix._plots.sheet import INK, MUTED, NOTE_SIZE, SMALL_SIZE, Target, axes_for, size_of
 

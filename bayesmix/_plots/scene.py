@@ -12,8 +12,7 @@ import numpy as np
 from bayesmix._fit.fitted import NEGLIGIBLE_WEIGHT, FittedGraph
 from bayesmix._support.errors import InputError, require_populations
 from bayesmix._values.claims import SURE
-from bayesmix._values.graph import Edge, Graph, structure
-from bayesmix._values.labels import fresh_names
+from bayesmix._values.graph import Edge, Graph, fresh_names, structure
 
 if TYPE_CHECKING:
     from bayesmix._compare.support import Replicates

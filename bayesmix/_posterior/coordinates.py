@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesmix._fit.optimise import Optimiser
+from bayesmix._fit.descent import Optimiser
 from bayesmix._posterior.kernel import pack
 from bayesmix._posterior.likelihood import FitLikelihood
 from bayesmix._values.priors import Prior, bounds, distribution, named_arguments

@@ -11,7 +11,8 @@ from typing import Any
 import numba
 import numpy as np
 
-from bayesmix._fit.recursions import dot, fill_ancestry, gather, inherit, weigh
+from bayesmix._fit.primitives import dot
+from bayesmix._fit.recursions import fill_ancestry, gather, inherit, weigh
 from bayesmix._support.compiling import callback, compiled, inner, inner_with_arrays
 
 # The slots of `FitLikelihood.packed`. As NumPy integers they share one compiled signature.
@@ -99,9 +100,9 @@ def evaluate(
         v = nodes[k]
         main, source = parents[v, 0], parents[v, 1]
         if source < 0:
-            gradient[k] = dot(pull, v, ancestry, v)
+            gradient[k] = dot(pull[v], ancestry[v])
         else:
-            gradient[k] = 2 * (dot(pull, v, shared, source) - dot(pull, v, shared, main))
+            gradient[k] = 2 * (dot(pull[v], shared[source]) - dot(pull[v], shared[main]))
     return -loss / 2
 
 
@@ -128,10 +129,10 @@ def _calibrate(
     gather(parents, order, weight, pull, n)
     products, back = np.empty((1, count)), np.zeros(count)
     for k in range(count):
-        products[0, k] = dot(pull, probed[k], probes, k)
+        products[0, k] = dot(pull[probed[k]], probes[k])
     loss = 0.0
     for axis in range(len(variances)):
-        q = dot(mixing, axis, products, 0)
+        q = dot(mixing[axis], products[0])
         weighed = (q - offset[axis]) / variances[axis]
         loss += weighed * (q - offset[axis]) - q * q
         for k in range(count):

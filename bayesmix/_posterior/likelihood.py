@@ -16,8 +16,8 @@ from functools import cached_property
 
 import numpy as np
 
-from bayesmix._fit.calibration import projected_covariance
 from bayesmix._fit.fitted import FittedGraph
+from bayesmix._fit.uncertainty import projected_covariance
 from bayesmix._fit.workspace import precision_matrix
 from bayesmix._posterior import kernel
 from bayesmix._posterior.kernel import pack

@@ -8,8 +8,7 @@ import numpy as np
 
 from bayesmix._fstats.shared import unshared_warnings
 from bayesmix._support.errors import InputError, quoted
-from bayesmix._values.dataset import Dataset
-from bayesmix._values.frequencies import InputGoneError
+from bayesmix._values.dataset import Dataset, InputGoneError
 from bayesmix._values.moments import Blocks, covariance_from_pairs
 
 # An eigenvalue this far below the largest is rounding error.

@@ -6,10 +6,9 @@ from numbers import Integral
 from os.path import isfile
 
 from bayesmix._genotypes.source import tidy_name
-from bayesmix._graph_files.fields import located, split_names
-from bayesmix._support.errors import InputError, quoted
+from bayesmix._graph_files.fields import split_names
+from bayesmix._support.errors import InputError, counted, located, quoted
 from bayesmix._support.text import content_lines
-from bayesmix._support.words import counted
 
 Names = str | Iterable[str]
 

@@ -8,10 +8,10 @@ from bayesmix._plots import scene
 from bayesmix._plots.scene import Weight, summary_tag
 from bayesmix._report.findings import MISSING, Statement, Summary, Tone, p_equals
 from bayesmix._report.tables import ENDS, ReportTable, table
-from bayesmix._support.words import counted
+from bayesmix._support.errors import counted
 from bayesmix._values.claims import SURE
 from bayesmix._values.findings import BEST_GRAPH, Finding
-from bayesmix._values.labels import group_label
+from bayesmix._values.graph import group_label
 
 _POSSIBLE, _TABULATED = 0.3, 0.05
 _MOST_POSSIBLE, _MOST_TO_DO, _MOST_LINES = 3, 3, 4

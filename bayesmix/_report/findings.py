@@ -9,7 +9,7 @@ from bayesmix._compare.comparison import Ranking
 from bayesmix._compare.features import Features
 from bayesmix._fit.fitted import NEGLIGIBLE_WEIGHT, FittedGraph
 from bayesmix._plots.scene import UNCALIBRATED, Weight, caveats, decimals, percent, tag
-from bayesmix._support.words import counted, joined, listed
+from bayesmix._support.errors import counted, joined, listed
 from bayesmix._values.graph import Graph, structure
 
 # The content of summary.json, or one entry of it.

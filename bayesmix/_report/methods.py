@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from bayesmix._report.findings import Summary
-from bayesmix._support.words import counted, joined
+from bayesmix._support.errors import counted, joined
 
 _CORRECTIONS = {
     "individuals": "corrected for sample size from the spread between individuals at each SNP",

@@ -14,8 +14,7 @@ from bayesmix._search.settings import Settings
 from bayesmix._search.starts import Joiner, neighbour_joining, resolved, skeleton, stepwise_addition
 from bayesmix._support.errors import InputError
 from bayesmix._support.progress import stage
-from bayesmix._support.seeds import task_seed
-from bayesmix._support.tasks import run_tasks
+from bayesmix._support.tasks import run_tasks, task_seed
 from bayesmix._values.arrays import ArrayGraph
 from bayesmix._values.dataset import Dataset
 from bayesmix._values.graph import Graph

@@ -45,6 +45,7 @@ class Forecaster(Bundle):
         # lost parameters. ``solved`` has R'⁻¹ times the products of each with the active ones.
         self.small = Quadratic.empty(count + 2 * _MOST_CHANGED)
         self.solved, self.held_gram = np.zeros((2, count + 2 * _MOST_CHANGED, count))
+        super().__init__()
 
     def __call__(self, moves: np.ndarray) -> np.ndarray:
         """The loss that each (kind, edge, onto) would add, or NaN where there is no forecast."""

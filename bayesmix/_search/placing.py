@@ -12,8 +12,7 @@ from bayesmix._search.settings import Settings
 from bayesmix._support.errors import InputError
 from bayesmix._values.arrays import ArrayGraph
 from bayesmix._values.dataset import Dataset
-from bayesmix._values.graph import Graph, structure
-from bayesmix._values.labels import group_label
+from bayesmix._values.graph import Graph, group_label, structure
 from bayesmix._values.rooting import rooted_on
 
 # So many of the best single places are paired with every other, as are those of the best pairs.

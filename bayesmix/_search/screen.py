@@ -59,6 +59,7 @@ class Screen(Bundle):
         self.own, self.fitted = np.zeros((2, size, n))
         self.products, self.d, self.ones = np.zeros(len(space.nodes)), np.zeros(n), np.ones(size)
         self.under = np.zeros(size, bool)
+        super().__init__()
 
     def __call__(self, closed: np.ndarray, kinds: int) -> list[np.ndarray]:
         """The best migrations and then, if there are two ``kinds``, the best regrafts.

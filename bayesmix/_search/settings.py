@@ -8,8 +8,7 @@ from numbers import Integral
 from typing import Any, NamedTuple
 
 from bayesmix._support.errors import InputError, quoted, require_populations
-from bayesmix._values.graph import Graph, structure
-from bayesmix._values.labels import migration_label
+from bayesmix._values.graph import Graph, migration_label, structure
 from bayesmix._values.rooting import rooted_on
 
 Names = str | Iterable[str] | None

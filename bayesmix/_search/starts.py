@@ -6,8 +6,7 @@ import numpy as np
 
 from bayesmix._fit.design import Design
 from bayesmix._search.settings import Settings
-from bayesmix._values.graph import Edge, Graph, structure
-from bayesmix._values.labels import fresh_names
+from bayesmix._values.graph import Edge, Graph, fresh_names, structure
 from bayesmix._values.moments import f2_matrix
 from bayesmix._values.rooting import rooted_on
 

@@ -4,7 +4,8 @@ import difflib
 import inspect
 import traceback
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from itertools import takewhile
 
 _NAMED_IN_FULL = 5
@@ -60,3 +61,12 @@ def listed(names: Sequence[str]) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}" if count else f"no {noun}"
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Put a place, such as a file and line, before the message of any input error."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None

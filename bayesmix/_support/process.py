@@ -13,7 +13,6 @@ import subprocess
 import sys
 import threading
 import time
-import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -112,16 +111,9 @@ def serve() -> None:
 def handling_stops(handler: Callable[[int], object]) -> Iterator[None]:
     """Pass the signals that ask to stop to ``handler``, unless ignored, as under nohup."""
 
-    def receive(number: int, frame: Any) -> None:
-        # numba drops any exception that is raised while it asks an argument for its type.
-        if any(each.f_code.co_name == "_numba_type_" for each, _ in traceback.walk_stack(frame)):
-            threading.Timer(0.01, signal.raise_signal, [number]).start()
-        else:
-            handler(number)
-
     stops = _STOPS if threading.current_thread() is threading.main_thread() else []
     before = {
-        number: signal.signal(number, receive)
+        number: signal.signal(number, lambda received, frame: handler(received))
         for number in stops
         if signal.getsignal(number) not in (None, signal.SIG_IGN)
     }

@@ -17,7 +17,7 @@ from isal import igzip, igzip_lib, isal_zlib
 
 from bayesmix._support.errors import InputError
 from bayesmix._support.files import StrPath, note_inputs
-from bayesmix._support.threads import in_order
+from bayesmix._support.tasks import in_order
 
 MAX_LINE_BYTES = 2**25
 MAX_TEXT_BYTES = 2**27

@@ -16,7 +16,7 @@ from bayesmix._graph_files.newick import newick_name
 from bayesmix._graph_files.treemix_reader import NAMES_SUFFIX, names_text, safe_names
 from bayesmix._graph_files.treemix_tree import CannotHold, Tree, Vertex, as_tree
 from bayesmix._support.files import StrPath, replacing
-from bayesmix._support.signals import signals_held
+from bayesmix._support.process import signals_held
 from bayesmix._values.moments import f2_matrix
 
 SUFFIXES = (

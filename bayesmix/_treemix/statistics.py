@@ -8,9 +8,8 @@ from bayesmix._blocks.options import ReadOptions
 from bayesmix._fstats.estimates import Estimator, all_f3, all_f4, denominator_warnings
 from bayesmix._fstats.shared import SharedEstimator, unshared_warnings
 from bayesmix._genotypes.source import tidy_name
-from bayesmix._graph_files.fields import located
 from bayesmix._graph_files.treemix_reader import safe_names
-from bayesmix._support.errors import InputError, require_populations
+from bayesmix._support.errors import InputError, located, require_populations
 from bayesmix._support.text import read_text
 from bayesmix._treemix.flags import Arguments, print_warnings, read_input
 from bayesmix._values.dataset import Dataset

@@ -13,22 +13,23 @@ from typing import Any
 import numpy as np
 
 from bayesmix._blocks.options import ReadOptions
-from bayesmix._fit.design import Design, require_same_populations
+from bayesmix._fit.design import Design
 from bayesmix._fit.fitted import FittedGraph, fit_graph
-from bayesmix._graph_files.fields import located, number, read_migrations, split_names
+from bayesmix._graph_files.fields import number, read_migrations, split_names
 from bayesmix._graph_files.newick import newick_name, read_newick
 from bayesmix._graph_files.treemix_reader import NAMES_SUFFIX, read_treemix, safe_names
 from bayesmix._graph_files.treemix_tree import CannotHold, Tree, as_tree
 from bayesmix._search.api import search_graphs
 from bayesmix._search.found import FoundGraphs
 from bayesmix._search.settings import Required, Settings
-from bayesmix._support.errors import InputError
+from bayesmix._support.errors import InputError, located
 from bayesmix._support.files import is_input, refuse_inputs, set_aside
 from bayesmix._support.progress import showing_progress
-from bayesmix._support.seeds import resolve_seed, task_seed
+from bayesmix._support.tasks import resolve_seed, task_seed
 from bayesmix._support.text import read_text
 from bayesmix._treemix.flags import Arguments, print_warnings, read_input
 from bayesmix._treemix.outputs import SUFFIXES, treemix_texts, write_texts
+from bayesmix._values.arrays import require_same_populations
 from bayesmix._values.dataset import Dataset
 from bayesmix._values.graph import Graph, structure
 from bayesmix._values.moments import Moments, f2_matrix

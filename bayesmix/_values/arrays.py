@@ -11,10 +11,8 @@ import numpy as np
 
 from bayesmix._support.compiling import kernel
 from bayesmix._support.errors import InputError
-from bayesmix._values.graph import Graph, structure
-from bayesmix._values.labels import fresh_names
+from bayesmix._values.graph import Graph, fresh_names, standard_form, structure
 from bayesmix._values.pruning import mismatch
-from bayesmix._values.standard_form import standard_form
 
 _UNKNOWN_WEIGHT = 0.25
 

@@ -1,20 +1,52 @@
 """A data set: named populations and their block statistics."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
+from bayesmix._support.errors import InputError
 from bayesmix._support.tables import html_card
 from bayesmix._support.views import View
 from bayesmix._values.account import Account, PopulationSample
-from bayesmix._values.frequencies import Snps
 from bayesmix._values.moments import Blocks, Moments
 from bayesmix._values.panel import Panel
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+class Frequencies(NamedTuple):
+    """Consecutive SNPs (rows) in populations (columns). All are 0 in a missing cell.
+
+    ``noise`` is the t to subtract, and ``blocks`` the number of each SNP's block. Values from
+    reads are corrected for errors, which can take them just outside 0 to 1.
+    """
+
+    values: np.ndarray
+    noise: np.ndarray
+    seen: np.ndarray
+    blocks: np.ndarray
+
+
+class InputGoneError(InputError):
+    """The input cannot be read again, or is not what it was."""
+
+
+class Snps(Protocol):
+    """Reads the input again: every SNP, also those that were set aside for their gaps.
+
+    Both methods may raise `InputGoneError`, and `read` only after its last chunk.
+    """
+
+    n_blocks: int
+    complete: bool
+
+    def read(self, names: Sequence[str]) -> Iterator[Frequencies]: ...
+
+    def shared(self, names: Sequence[str]) -> Moments | None:
+        """The moments over the SNPs that all of these have; None if under two blocks have one."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -1,20 +1,51 @@
-"""The admixture graph, as a validated and immutable value."""
+"""The admixture graph as a validated and immutable value, its labels, and its standard form."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
+from itertools import count
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from bayesmix._support.errors import InputError, quoted
-from bayesmix._values.labels import migration_label, numbered_repeats
+
+_NAMED_IN_FULL = 3
 
 if TYPE_CHECKING:
     import networkx as nx
 
 # Files round their weights, so two shares need only add up to 1 this closely.
 _WEIGHT_TOLERANCE = 0.011
+
+
+def group_label(group: Sequence[str]) -> str:
+    """'A', 'A+B+C', or 'A+B+5 more'."""
+    if not group:
+        return "unsampled"
+    if len(group) <= _NAMED_IN_FULL:
+        return "+".join(group)
+    return f"{group[0]}+{group[1]}+{len(group) - 2} more"
+
+
+def migration_label(source: Sequence[str], target: Sequence[str]) -> str:
+    return f"{group_label(source)} -> {group_label(target)}"
+
+
+def numbered_repeats(labels: Iterable[str]) -> tuple[str, ...]:
+    """The labels made unique: a second 'A' becomes 'A #2'."""
+    seen: Counter[str] = Counter()
+    unique = []
+    for label in labels:
+        seen[label] += 1
+        unique.append(label if seen[label] == 1 else f"{label} #{seen[label]}")
+    return tuple(unique)
+
+
+def fresh_names(taken: Collection[str], prefix: str = "n") -> Iterator[str]:
+    """Names for inner nodes that clash with none in use."""
+    return (name for k in count(1) if (name := f"{prefix}{k}") not in taken)
 
 
 class Edge(NamedTuple):
@@ -249,3 +280,45 @@ def _with_shares(edges: list[Edge]) -> list[Edge]:
     if known and abs(sum(known) - 1) > 1e-9:
         return [e._replace(weight=w / sum(known)) for e, w in zip(edges, known, strict=True)]
     return edges
+
+
+def standard_form(graph: Graph) -> Graph:
+    """The same history with no needless node, and one child below each admixed node.
+
+    Drift on an edge into an admixed node moves below it, times the square of that edge's share,
+    which leaves the covariance as it was. Polytomies stay.
+    """
+    into = {node: list(edges) for node, edges in structure(graph).into.items()}
+    fresh = fresh_names(structure(graph).nodes)
+    standard: dict[str, list[Edge]] = {}
+    for node in structure(graph).nodes:
+        edges, children = into[node], [edge.child for edge in structure(graph).out[node]]
+        if len(edges) == 2:
+            if edges[0].parent == edges[1].parent:
+                raise InputError(
+                    f"Both parents of node '{node}' come straight from '{edges[0].parent}', "
+                    "so no data could show this admixture. Remove one of them."
+                )
+            moved = [e.drift * (e.weight or 0) ** 2 for e in edges if e.drift is not None]
+            mixed = node if len(children) == 1 else next(fresh)
+            standard[mixed] = [e._replace(child=mixed, drift=0.0 if moved else None) for e in edges]
+            edges = [Edge(mixed, node, sum(moved) if moved else None)]
+        if len(children) != 1:
+            standard[node] = edges
+        else:
+            into[children[0]] = _bypass(into[children[0]], node, edges)
+    return Graph(edge for edges in standard.values() for edge in edges)
+
+
+def _bypass(edges: list[Edge], node: str, above: list[Edge]) -> list[Edge]:
+    """Join the edge out of ``node`` to the edge above it, or drop it where there is none."""
+    joined = []
+    for edge in edges:
+        if edge.parent != node:
+            joined.append(edge)
+        elif above:
+            known = [x for x in (edge.drift, above[0].drift) if x is not None]
+            joined.append(
+                edge._replace(parent=above[0].parent, drift=sum(known) if known else None)
+            )
+    return joined

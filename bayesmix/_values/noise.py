@@ -9,6 +9,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from statistics import NormalDist
 
 import numpy as np
 
@@ -131,3 +132,12 @@ def span(slopes: np.ndarray) -> np.ndarray:
     values, vectors = np.linalg.eigh(slopes @ slopes.T / norms / norms[:, None])
     kept = values > _NULL_EIGENVALUE
     return (vectors[:, kept] / np.sqrt(values[kept]) / norms[:, None]).T @ slopes
+
+
+def clear_z(level: float, n_blocks: int) -> float:
+    """The upper ``level`` quantile of Student's t for errors from this many blocks.
+
+    It comes from the first terms of Fisher's expansion, which spares the import of SciPy.
+    """
+    z, freedom = -NormalDist().inv_cdf(level), max(n_blocks - 1, 1)
+    return z + (z**3 + z) / (4 * freedom) + (5 * z**5 + 16 * z**3 + 3 * z) / (96 * freedom**2)

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from bayesmix._support.errors import InputError, quoted
-from bayesmix._values.graph import Edge, Graph, structure
-from bayesmix._values.standard_form import standard_form
+from bayesmix._values.graph import Edge, Graph, standard_form, structure
 
 # Fewer populations than this have only one shape, so there is nothing to build on.
 _FEWEST_SHARED = 3

@@ -3,9 +3,7 @@
 from collections.abc import Collection
 
 from bayesmix._support.errors import InputError, quoted, require_populations
-from bayesmix._values.graph import Edge, Graph, structure
-from bayesmix._values.labels import fresh_names
-from bayesmix._values.standard_form import standard_form
+from bayesmix._values.graph import Edge, Graph, fresh_names, standard_form, structure
 
 
 def rooted_on(graph: Graph, outgroup: Collection[str]) -> Graph:

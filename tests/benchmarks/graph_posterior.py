@@ -15,7 +15,7 @@ import numpy as np
 from bayesmix._fit.design import Design
 from bayesmix._graph_posterior.chain import Task, run_round, start_at
 from bayesmix._graph_posterior.jumps import NO_PATCHES
-from bayesmix._graph_posterior.model import SWEEP
+from bayesmix._graph_posterior.schedule import SWEEP
 from bayesmix._values.arrays import ArrayGraph
 from bayesmix._values.noise import Metric
 from tests.support import graph_space as space

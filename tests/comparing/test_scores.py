@@ -4,7 +4,7 @@ from scipy import stats
 
 import bayesmix
 from bayesmix._compare.scores import Scorer, Scores
-from bayesmix._fit.optimise import maximise
+from bayesmix._fit.descent import maximise
 from bayesmix._support.views import unwrap
 from bayesmix._values.dataset import Dataset
 from bayesmix._values.moments import Blocks, Moments, centre

@@ -159,6 +159,11 @@ def test_forked_chains_give_the_same_draws_on_a_dask_cluster_of_processes(search
     assert len(set(remote.graphs)) == len(remote.graphs)
 
 
+def test_dense_migrations_ask_for_a_longer_run():
+    assert [Schedule.of(12, 1).least_sweeps(m) for m in (2, 3)] == [8 * 128, 64 * 128]
+    assert Schedule.of(25, 1).least_sweeps(4) == 2 * 8 * 128
+
+
 def test_longer_rounds_are_shared_among_more_strands():
     counts = [Schedule.of(37, 1).strands(sweeps) for sweeps in (4, 16, 64, 256, 10_000)]
     assert counts == [1, 2, 4, 8, 8]

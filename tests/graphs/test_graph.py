@@ -6,9 +6,8 @@ import pytest
 from hypothesis import given
 
 from bayesmix import Graph, InputError
-from bayesmix._values.graph import structure
+from bayesmix._values.graph import standard_form, structure
 from bayesmix._values.rooting import midpoint_rooted, rooted_on
-from bayesmix._values.standard_form import standard_form
 from tests.support.graphs import graphs, path_covariance
 
 TREE = [("r", "Out"), ("r", "x"), ("x", "a"), ("x", "b"), ("a", "A"), ("b", "B")]

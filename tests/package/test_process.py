@@ -1,11 +1,8 @@
 """The Python interface leaves its user's process as it was."""
 
 import os
-import queue
-import signal
 import subprocess
 import sys
-import time
 
 from bayesmix._support import process
 from tests.support.resources import PROJECT
@@ -72,18 +69,3 @@ def test_a_helper_that_cannot_start_is_done_without(monkeypatch):
     monkeypatch.setattr(process, "_IDLE_HELPERS", {})
     monkeypatch.setattr(sys, "executable", "no-such-python")
     assert process.in_helper(os.getpid) is None
-
-
-def test_a_signal_waits_while_numba_would_drop_its_exception():
-    received = queue.SimpleQueue()
-
-    def _numba_type_():
-        signal.raise_signal(signal.SIGTERM)
-        return received.empty()
-
-    with process.handling_stops(received.put):
-        assert _numba_type_()
-        for _ in range(1000):
-            if received.empty():
-                time.sleep(0.01)
-    assert received.get_nowait() == signal.SIGTERM

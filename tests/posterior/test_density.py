@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given, settings
 from scipy.linalg import orth
 
-from bayesmix._fit.calibration import projected_covariance
 from bayesmix._fit.fitted import fit_graph
+from bayesmix._fit.uncertainty import projected_covariance
 from bayesmix._posterior import coordinates, kernel
 from bayesmix._posterior.coordinates import approximate
 from bayesmix._posterior.likelihood import FitLikelihood

@@ -6,7 +6,8 @@ import pytest
 
 import bayesmix
 from bayesmix import InputError, from_newick
-from bayesmix._report.placements import placement_findings, placement_table
+from bayesmix._report.findings import placement_findings
+from bayesmix._report.tables import placement_table
 from bayesmix._support.views import unwrap
 from bayesmix._values.pruning import without_leaf
 from tests.support.commands import call

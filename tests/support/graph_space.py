@@ -11,14 +11,14 @@ import numpy as np
 
 from bayesmix._graph_posterior.chain import Chain, Draw, Task, rooted, run_round, start_at, state_of
 from bayesmix._graph_posterior.jumps import NO_PATCHES
-from bayesmix._graph_posterior.model import ChainModel
-from bayesmix._graph_posterior.noise import LearntNoise, likelihood_of
+from bayesmix._graph_posterior.model import ChainModel, likelihood_of
+from bayesmix._graph_posterior.noise import LearntNoise
 from bayesmix._graph_posterior.patches import Library
 from bayesmix._graph_posterior.prior import graph_prior, limits_of, prior_of
 from bayesmix._graph_posterior.sampler import Sampler
 from bayesmix._graph_posterior.schedule import Schedule
+from bayesmix._search.rules import fingerprint
 from bayesmix._search.settings import Settings
-from bayesmix._search.state import fingerprint
 from bayesmix._values.arrays import ArrayGraph
 from bayesmix._values.noise import Metric
 from tests.support import plain_chain

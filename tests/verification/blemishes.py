@@ -26,7 +26,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 import bayesmix
-from bayesmix._checks.tips import negative_tips
+from bayesmix._checks.summary import negative_tips
 from bayesmix._support.views import unwrap
 from tests.support.blemishes import BLEMISHES, clean, harmless_gaps, pulse_graph, study
 

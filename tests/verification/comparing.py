@@ -16,9 +16,8 @@ from pathlib import Path
 import numpy as np
 
 import bayesmix
-from bayesmix._compare.resampling import search_blocks
+from bayesmix._search.api import search_blocks, suggest_migrations
 from bayesmix._search.settings import Settings
-from bayesmix._search.suggest import suggest_migrations
 from bayesmix._support.tasks import run_tasks
 from bayesmix._support.views import unwrap, wrap
 from tests.support.results import kept

@@ -45,7 +45,7 @@ SETS = {
         4,
     ),
 }
-SPLITS = range(10, 15)
+SPLITS = range(20, 25)
 
 
 def read(name):

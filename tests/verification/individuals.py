@@ -21,8 +21,8 @@ from itertools import product
 
 import numpy as np
 
-from bayesmix._individuals.advice import findings_of
 from bayesmix._individuals.carriers import carriers
+from bayesmix._individuals.survey import findings_of
 from tests.support.individuals import Cohort
 
 FAULTS = {"A_0": "mislabelled", "D_0": "hybrid", "C_0": "duplicate"}

@@ -20,9 +20,8 @@ from bayesmix._compare.placements import search_placing
 from bayesmix._fit.fitted import fit_graph
 from bayesmix._search.settings import Settings
 from bayesmix._support.views import unwrap
-from bayesmix._values.graph import Graph
+from bayesmix._values.graph import Graph, standard_form
 from bayesmix._values.pruning import without_leaf
-from bayesmix._values.standard_form import standard_form
 from tests.support.simulate import OUTGROUP, random_history, simulate
 
 POPULATIONS, MIGRATIONS, LEFT_OUT, TARGET = 12, 3, 3, 0.95

@@ -16,9 +16,8 @@ import pandas as pd
 
 from bayesmix._compare.features import Features
 from bayesmix._fit.fitted import fit_graph
-from bayesmix._search.api import search_graphs
+from bayesmix._search.api import search_graphs, suggest_migrations
 from bayesmix._search.settings import Settings
-from bayesmix._search.suggest import suggest_migrations
 from bayesmix._support.errors import InputError
 from bayesmix._support.views import unwrap
 from tests.support.coverage import intervals

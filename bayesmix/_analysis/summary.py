@@ -1,1 +1,0 @@
-from bayesmix._analysis.parts import summarise as summarise  # FORWARD

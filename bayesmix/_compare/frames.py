@@ -1,1 +1,0 @@
-from bayesmix._support.tables import frame as frame  # FORWARD

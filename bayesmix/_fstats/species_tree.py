@@ -1,1 +1,0 @@
-from bayesmix._fstats.f_branch import SpeciesTree as SpeciesTree  # FORWARD
