@@ -29,10 +29,17 @@ class View(Generic[T]):
 
     _value: T
 
-    def __init__(self, _value: Any, **changes: Any) -> None:
-        """``changes`` come from ``dataclasses.replace``."""
-        changes = {name: _each(unwrap, new) for name, new in changes.items()}
-        object.__setattr__(self, "_value", replace(_value, **changes) if changes else _value)
+    def __init__(self, *given: Any, _value: Any = None, **named: Any) -> None:
+        """From a value; from its fields; or, as by ``dataclasses.replace``, from both."""
+        kind = next(kind for kind, view in _VIEW_CLASSES.items() if isinstance(self, view))
+        named = {name: _each(unwrap, each) for name, each in named.items()}
+        if _value is not None:
+            value = replace(_value, **named)
+        elif given and isinstance(given[0], kind):
+            (value,) = given
+        else:
+            value = kind(*(_each(unwrap, each) for each in given), **named)
+        object.__setattr__(self, "_value", value)
         _VIEWS.setdefault(id(self._value), self)
 
     def __init_subclass__(cls) -> None:

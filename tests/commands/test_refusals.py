@@ -92,7 +92,7 @@ def test_the_executable_exits_with_the_message():
 
 
 def test_a_fault_of_our_own_has_no_traceback_unless_asked(monkeypatch):
-    monkeypatch.setattr("bayesmix._analysis.steps.search_graphs", lambda *arguments: 1 / 0)
+    monkeypatch.setattr("bayesmix._analysis.steps.search_graphs", lambda *_, **__: 1 / 0)
     monkeypatch.delenv("BAYESMIX_TRACEBACK", raising=False)
     assert "ZeroDivisionError" in sole_error(call("search", "--example", "-o", "out"))
     monkeypatch.setenv("BAYESMIX_TRACEBACK", "1")
