@@ -95,7 +95,7 @@ def _unbox(kind: _Pointer, bundle: Any, c: Any) -> Any:
 class _Fields(AttributeTemplate):
     key = _Pointer
 
-    def generic_resolve(self, kind: _Pointer, name: str) -> Any:
+    def generic_resolve(self, kind: _Pointer, name: str) -> Any:  # type: ignore[override]
         return dict(kind.fields).get(name)
 
 

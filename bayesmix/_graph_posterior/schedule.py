@@ -23,7 +23,7 @@ CHAINS, ROUND_DRAWS = 2, 128
 # dropped, and later rounds are twice as long.
 LEAST_ROUNDS, MOST_ROUNDS = 8, 16
 MOST_STRANDS = 8  # of one chain
-_DENSE_ROUNDS = 64
+_DENSE_ROUNDS, _FEW_POPULATIONS = 64, 8
 _SECONDS = 330  # for one chain, at most, on the machine of `_step_seconds`
 _STEPS_FOR_A_COMPARISON, _MOST_COMPARISONS = 150, 3000
 
@@ -73,8 +73,10 @@ class Schedule(NamedTuple):
 
     def least_sweeps(self, migrations: float) -> int:
         """Where migrations are dense, far-apart graphs fit alike, and both chains can agree for
-        thousands of sweeps before either finds the other kind."""
-        is_dense = migrations >= max(3, self.populations / 4)
+        thousands of sweeps before either finds the other kind. Few populations have few kinds."""
+        is_dense = self.populations > _FEW_POPULATIONS and migrations >= max(
+            3, self.populations / 4
+        )
         rounds = _DENSE_ROUNDS if is_dense else LEAST_ROUNDS
         return min(rounds * ROUND_DRAWS * self.sweeps, self.most_sweeps)
 

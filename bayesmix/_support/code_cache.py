@@ -76,7 +76,7 @@ class _Version:
         # numba compiles again when this changes, even if the text is the same.
         self._stamp = repr((source.stat().st_mtime, source.stat().st_size)).encode()
         # The first of numba's places that can be written.
-        folder = numba.njit(cache=True)(function).stats.cache_path
+        folder: Any = numba.njit(cache=True)(function).stats.cache_path
         self._seal = Path(folder, f"{source.stem}.{self.name}.seal")
 
     @classmethod
