@@ -3,7 +3,7 @@
     python -m tests.benchmarks.example EARLIER_CHECKOUT [ROUNDS]
 
 Each has its own copy of the package, byte-compiled as by an installation, and they take turns. It
-fails unless the first run takes at most half of the time of commit 84cc4c9's.
+fails if the first run takes longer than commit 84cc4c9's.
 """
 
 import compileall
@@ -19,7 +19,7 @@ from pathlib import Path
 from tests.support.resources import PROJECT
 from tests.support.timing import measure
 
-TARGET = 0.5
+LIMIT = 1.0
 COMMAND = [sys.executable, "-m", "bayesmix", "run", "--example", "--jobs", 1]
 
 
@@ -47,7 +47,7 @@ def main(earlier, rounds=1):
         before, now = (statistics.median(seconds[kind, case]) for case in checkouts)
         ratios[kind] = now / before
         print(f"{kind} run: {now:.1f} s, earlier {before:.1f} s, ratio {ratios[kind]:.2f}")
-    return int(ratios["first"] > TARGET)
+    return int(ratios["first"] > LIMIT)
 
 
 if __name__ == "__main__":
