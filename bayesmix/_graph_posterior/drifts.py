@@ -21,15 +21,17 @@ from bayesmix._graph_posterior.model import LOMAX_SHAPE, ChainModel
 from bayesmix._graph_posterior.walker import Walker, pull, weigh_loads
 from bayesmix._support.compiling import inner, signed, unsigned
 
-# The correlation between two drifts' estimates from which their branches count as neighbours.
-_NEAR = 0.2
+# The correlation between two drifts' estimates from which their branches count as neighbours. A
+# narrow block is cheaper and its weight less noisy, but a wide one comes nearer to a whole refit.
+NARROW, WIDE = 0.6, 0.2
+_SLOPE = 1.3  # of the exponential that stands for the prior in the draws, over the Lomax scale
 _SURE = 5.0  # standard deviations from a bound at which it cannot matter
 _ROOT_2, _ROOT_2PI = math.sqrt(2), math.sqrt(2 * math.pi)
 
 # The rows of `Block.notes`. For each branch in the block's own order: a precision that only shapes
 # the draws, how far below 0 the drift may go, and its value. Then, in the order of elimination:
-# the inverse of its pivot, and scratch.
-_RIDGE, _SLACK, VALUE, _INVERSE, _REST, _CLIPPED = range(6)
+# the part of that ridge that is added, the inverse of the pivot, and scratch.
+_RIDGE, _SLACK, VALUE, _ADDED, _INVERSE, _REST, _CLIPPED = range(7)
 
 
 class Block(NamedTuple):
@@ -39,7 +41,7 @@ class Block(NamedTuple):
     ``system`` is the upper triangle of the drifts' precision, followed by a column for the data's
     pull on each; ``rows`` is what `eliminate` makes of it.
     ``scales`` are the Lomax prior's, the likelihood's ceiling and the length of a long branch.
-    The draws take the last two ``reach[0]`` times as large.
+    The draws take them ``reach[0]`` times as large, and ``reach[1]`` is `NARROW` or `WIDE`.
     """
 
     nodes: np.ndarray
@@ -54,13 +56,13 @@ def new_block(model: ChainModel, size: int) -> Block:
     prior = model.prior
     lomax = prior.mean_drift * (LOMAX_SHAPE - 1)
     scales = np.array([lomax, model.likelihood.ceiling, prior.longest])
-    nodes, notes = np.zeros((2, size), np.int64), np.zeros((6, size))
+    nodes, notes = np.zeros((2, size), np.int64), np.zeros((7, size))
     system, rows = np.zeros((2, size, size))
-    return Block(nodes, system, rows, notes, scales, np.ones(1))
+    return Block(nodes, system, rows, notes, scales, np.array([1.0, WIDE]))
 
 
 @inner
-def hold_the_rest(now: Walker, new: Walker, near: np.ndarray) -> None:
+def hold_the_rest(now: Walker, new: Walker, near: np.ndarray, least: float) -> None:
     """Flag the neighbours, as the move back would, and give ``new`` the drifts of the others.
 
     Two drifts' estimates are correlated by about (a_u'a_v)² / (|a_u|² |a_v|²). The squares of that
@@ -79,7 +81,7 @@ def hold_the_rest(now: Walker, new: Walker, near: np.ndarray) -> None:
                 store(closeness, 0, u, load(closeness, 0, u) + (old * old + fresh * fresh))
     for u in range(size):
         kept = now.carries[u] & ~new.changed[u]
-        near[u] = kept & (closeness[0, u] > (_NEAR * now.gram[u, u]) ** 2)
+        near[u] = kept & (closeness[0, u] > (least * now.gram[u, u]) ** 2)
         new.drift[0, u] = now.drift[0, u] * (kept & ~near[u])
     pull(now, new.drift)
 
@@ -118,7 +120,7 @@ def gather(
                 now.gram[v, v],
             )
         shortness = max(2 * length / block.scales[1], 1 / block.scales[2])
-        notes[_RIDGE, i] = (shortness / block.reach[0]) ** 2
+        notes[_RIDGE, i] = 2 * (shortness / block.reach[0]) ** 2
         notes[VALUE, i], notes[_SLACK, i], nodes[1, i] = now.drift[0, v], errors[v], i
     return count
 
@@ -146,7 +148,8 @@ def eliminate(block: Block, count: int, source: np.ndarray) -> None:
     """Gaussian elimination, without pivoting, of the ``source`` into the block's rows.
 
     Given the later drifts x_j, drift i is then normal with the precision d_i = rows[i, i] plus its
-    ridge, and the mean (rows[i, count] - sum of rows[i, j] x_j) / d_i.
+    ridge, and the mean (rows[i, count] - sum of rows[i, j] x_j) / d_i. The ridge fades where the
+    data fix the drift, or it would pull a long one far from where they put it.
     """
     rows, notes = block.rows, block.notes
     for i in range(count):
@@ -155,7 +158,9 @@ def eliminate(block: Block, count: int, source: np.ndarray) -> None:
             for q in range(unsigned(i)):
                 part = part - spread(rows[q, i] * notes[_INVERSE, q]) * load(rows, q, start)
             store(rows, i, start, part)
-        notes[_INVERSE, i] = 1 / (max(rows[i, i], 0.0) + notes[_RIDGE, block.nodes[1, i]])
+        pivot, ridge = max(rows[i, i], 0.0), notes[_RIDGE, block.nodes[1, i]]
+        notes[_ADDED, i] = ridge * ridge / (ridge + pivot)
+        notes[_INVERSE, i] = 1 / (pivot + notes[_ADDED, i])
 
 
 @inner
@@ -193,7 +198,7 @@ def sort(block: Block, count: int) -> None:
         for j in range(unsigned(i), unsigned(count)):
             b = unsigned(order[j])
             block.rows[i, j] = block.system[min(a, b), max(a, b)]
-        block.rows[i, count] = block.system[a, count]
+        block.rows[i, count] = block.system[a, count] - _slope(block)
 
 
 @inner
@@ -202,7 +207,7 @@ def weigh(block: Block, count: int, drawing: bool) -> float:
 
     It is likelihood times prior, over the density of the draw. The normal parts cancel but for
     their peak and each √(2π) sd. That leaves each drift's chance to lie above its bound, its Lomax
-    prior, and the ridge taken out again. Factors gather in ``product``, to spare logarithms.
+    prior, and the ridge and the slope taken out again. Factors gather in ``product``, to spare logarithms.
     """
     rows, notes, scale, total, product = block.rows, block.notes, block.scales[0], 0.0, 1.0
     for i in range(count):
@@ -217,7 +222,7 @@ def weigh(block: Block, count: int, drawing: bool) -> float:
         value = notes[VALUE, at]
         tail = 1 + max(value + notes[_SLACK, at], 0.0) / scale
         product *= _ROOT_2PI * sd * LOMAX_SHAPE / scale / tail ** (LOMAX_SHAPE + 1)
-        total += notes[_RIDGE, at] * value * value / 2
+        total += (notes[_ADDED, i] * value / 2 + _slope(block)) * value
         if low > 4 * _SURE:  # erfc would underflow, so this is its asymptotic series.
             total -= low * low / 2
             product *= (1 - 1 / low**2 + 3 / low**4) / (low * _ROOT_2PI)
@@ -228,6 +233,11 @@ def weigh(block: Block, count: int, drawing: bool) -> float:
         for q in range(unsigned(i)):
             notes[_REST, q] -= rows[q, unsigned(i)] * value
     return total + math.log(product)
+
+
+@inner
+def _slope(block: Block) -> float:
+    return _SLOPE / (block.scales[0] * block.reach[0])
 
 
 @inner
@@ -270,14 +280,15 @@ def new_trial(model: ChainModel, errors: np.ndarray, size: int) -> Trial:
 
 
 @inner
-def set_reach(trial: Trial, reach: float) -> None:
+def set_reach(trial: Trial, reach: float, width: float) -> None:
     trial.old.reach[0] = trial.new.reach[0] = reach
+    trial.old.reach[1] = width
 
 
 @inner
 def rough_gain(now: Walker, new: Walker, trial: Trial, precision: float) -> tuple[float, float]:
     """Limits on the log ratio of the weights, which are negated for the move back."""
-    hold_the_rest(now, new, trial.near)
+    hold_the_rest(now, new, trial.near, trial.old.reach[1])
     low = high = 0.0
     for side in range(2):
         block = trial.new if side else trial.old

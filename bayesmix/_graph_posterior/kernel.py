@@ -11,7 +11,15 @@ from random import gauss, random, seed
 import numpy as np
 
 from bayesmix._fit.primitives import Bundle
-from bayesmix._graph_posterior.drifts import Trial, exact_gain, rough_gain, set_reach, take_drifts
+from bayesmix._graph_posterior.drifts import (
+    NARROW,
+    WIDE,
+    Trial,
+    exact_gain,
+    rough_gain,
+    set_reach,
+    take_drifts,
+)
 from bayesmix._graph_posterior.jumps import MOST_ADDED, Patches, added_by, jump, next_side
 from bayesmix._graph_posterior.lanes import dot
 from bayesmix._graph_posterior.model import (
@@ -38,7 +46,7 @@ from bayesmix._support.compiling import inner, kernel, signed
 
 _MARGIN = 3.0  # of the screen, in log units
 # A drift far beyond the usual draws, as on an unsampled lineage, blocks every move near it. So a
-# share of the sweeps draws longer ones, by a factor of up to `_FARTHEST`.
+# share of the sweeps draws longer ones, by a factor of up to `_FARTHEST`, and draws more of them.
 _FAR_SWEEPS, _FARTHEST = 0.15, 40.0
 
 TALLY = np.dtype(
@@ -82,7 +90,7 @@ def advance(bench: Bench, fresh_seed: int) -> bool:
     tally = bench.tally[0]
     tally.squares = misfit(model, bench.now)
     precision = model.likelihood.power * math.exp(-tally.excess)
-    set_reach(bench.trial, 1.0)
+    set_reach(bench.trial, 1.0, WIDE)
     prune(model.limits, bench.now, bench.new, bench.draw, bench.trial, precision)
     return True
 
@@ -107,7 +115,8 @@ def _take_steps(model: ChainModel, patches: Patches, bench: Bench) -> bool:
             ratio, added = jump(patches, side, model.limits, now, new), added_by(patches, side)
         else:
             if tally.steps % SWEEP == 0:
-                set_reach(bench.trial, _FARTHEST ** max(1 - random() / _FAR_SWEEPS, 0.0))
+                far = max(1 - random() / _FAR_SWEEPS, 0.0)
+                set_reach(bench.trial, _FARTHEST**far, WIDE if far else NARROW)
             tally.steps -= 1
             if tally.steps % SWEEP == 0:
                 _end_sweep(model, bench, m, len(patches.slots))
