@@ -111,14 +111,22 @@ def _field(context: Any, builder: Any, kind: _Pointer, pointer: Any, name: str) 
         return builder.bitcast(value, _REAL)
     if not isinstance(field, types.Array):
         return builder.inttoptr(value, pointer.type) if isinstance(field, _Pointer) else value
-    array, element = context.make_array(field)(context, builder), context.get_data_type(field.dtype)
+    element = context.get_data_type(field.dtype)
     size = _WORD(context.get_abi_sizeof(element))
-    strides = [reduce(builder.mul, shape[k + 1 :], size) for k in range(len(shape))]
-    data = builder.inttoptr(value, element.as_pointer())
-    context.populate_array(
-        array, data=data, shape=shape, strides=strides, itemsize=size, meminfo=None
-    )
-    return array._getvalue()  # noqa: SLF001
+    members = {
+        "nitems": [reduce(builder.mul, shape)],
+        "itemsize": [size],
+        "data": [builder.inttoptr(value, element.as_pointer())],
+        "shape": shape,
+        "strides": [reduce(builder.mul, shape[k + 1 :], size) for k in range(len(shape))],
+    }
+    # numba's `populate_array` would go through memory, which makes much more code.
+    array, model = context.get_constant_null(field), context.data_model_manager[field]
+    for member, parts in members.items():
+        for axis, part in enumerate(parts):
+            path = [model.get_field_position(member)] + [axis] * (member in ("shape", "strides"))
+            array = builder.insert_value(array, part, path)
+    return array
 
 
 def elementwise(formula: Callable[..., Any], *, sums: bool = False) -> Callable[..., Any]:

@@ -207,7 +207,8 @@ def weigh(block: Block, count: int, drawing: bool) -> float:
 
     It is likelihood times prior, over the density of the draw. The normal parts cancel but for
     their peak and each √(2π) sd. That leaves each drift's chance to lie above its bound, its Lomax
-    prior, and the ridge and the slope taken out again. Factors gather in ``product``, to spare logarithms.
+    prior, and the ridge and the slope taken out again. Factors gather in ``product``, to spare
+    logarithms.
     """
     rows, notes, scale, total, product = block.rows, block.notes, block.scales[0], 0.0, 1.0
     for i in range(count):

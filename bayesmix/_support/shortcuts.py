@@ -7,34 +7,45 @@ numba's own files, from which any process loads it.
 # ruff: noqa: SLF001
 
 import gc
-from collections import Counter
 from typing import Any
 
-from llvmlite import binding, ir
+from llvmlite import binding
 from numba.core.caching import FunctionCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
-from numba.core.ir import Assign
-from numba.core.lowering import Lower
 from numba.core.runtime import rtsys
 
-# Their loops are as fast without unrolling, which would double LLVM's time.
-_NOT_UNROLLED = ("bayesmix._fit.", "bayesmix._search.", "bayesmix._posterior.")
+from bayesmix._support import short_lowering
+
+# These write their hot loops in vectors themselves, and are as fast with half of LLVM's work.
+_OWN_VECTORS = ("bayesmix._fit.", "bayesmix._search.", "bayesmix._posterior.", "bayesmix._values.")
+# numba's passes for closures, whole-array arithmetic and inlining, which a kernel never has.
+_NOT_FOR_KERNELS = {
+    "inline_closure_likes",
+    "inline_inlinables",
+    "inline_overloads",
+    "nopython_rewrites",
+    "with_lifting",
+}
 _NUMBAS_LOAD = FunctionCache.load_overload
-_NUMBAS_VARIABLES = Lower._find_singly_assigned_variable
-_LLVMLITES_EXTRACT = ir.IRBuilder.extract_value
 
 
 class QuickCompiler(Compiler):
     """numba optimises each function three times over, with all that it calls, and makes machine
     code of the whole. Here that happens once, and only for a function that Python or C calls."""
 
+    def define_pipelines(self) -> Any:
+        [pipeline] = super().define_pipelines()
+        if not self.state.flags.nrt:
+            pipeline.passes = [x for x in pipeline.passes if x[0]._name not in _NOT_FOR_KERNELS]
+        return [pipeline]
+
     def compile_extra(self, func: Any) -> Any:
         flags = self.state.flags
         kind = _ForLinking if flags.no_cpython_wrapper and flags.no_cfunc_wrapper else _ForCalling
         self.state.library = kind(self.state.targetctx.codegen(), func.__qualname__)
         self.state.library.enable_object_caching()
-        self.state.library.unrolls = not func.__module__.startswith(_NOT_UNROLLED)
+        self.state.library.has_loops = not func.__module__.startswith(_OWN_VECTORS)
         collecting = gc.isenabled()
         gc.disable()  # The compiler's objects are many, and nearly all of them last.
         try:
@@ -46,7 +57,7 @@ class QuickCompiler(Compiler):
 
 class _ForCalling(JITCodeLibrary):
     _final_module: Any
-    unrolls = True
+    has_loops = True
 
     def _optimize_functions(self, ll_module: Any) -> None:
         ll_module.data_layout = self._codegen._data_layout
@@ -72,8 +83,8 @@ class _ForCalling(JITCodeLibrary):
                 opt=0, loop_vectorize=False, cost="cheap"
             )
             passes.run(module, builder)
-        tuning = binding.create_pipeline_tuning_options(speed_level=3)
-        tuning.loop_vectorization, tuning.loop_unrolling = True, self.unrolls
+        tuning = binding.create_pipeline_tuning_options(speed_level=3 if self.has_loops else 1)
+        tuning.loop_vectorization = tuning.loop_unrolling = self.has_loops
         builder = binding.create_pass_builder(codegen._tm, tuning)
         passes = builder.getModulePassManager()
         passes.add_refprune_pass()
@@ -90,33 +101,6 @@ class _ForLinking(_ForCalling):
         self._final_module = binding.parse_assembly("\n".join(variables))
 
 
-def _find_variables(lower: Any) -> None:
-    """A variable that is set only in the first block, as arguments are, needs no place in memory.
-
-    numba would copy the whole of a tuple out of memory for each use of one member.
-    """
-    _NUMBAS_VARIABLES(lower)
-    if not (lower.context.enable_nrt or lower.func_ir.func_id.is_generator):
-        blocks = lower.blocks
-        counts = Counter(each.target.name for b in blocks.values() for each in b.find_insts(Assign))
-        first = (each.target.name for each in blocks[min(blocks)].find_insts(Assign))
-        lower._singly_assigned_vars.update(name for name in first if counts[name] == 1)
-
-
-def _extract_value(builder: Any, whole: Any, path: Any, name: str = "") -> Any:
-    """A member of a structure that was just put together is the value that was put there."""
-    path = list(path) if isinstance(path, tuple | list) else [path]
-    while path and isinstance(whole, ir.InsertValue):
-        at = list(whole.indices)
-        if path[: len(at)] == at:
-            whole, path = whole.value, path[len(at) :]
-        elif at[: len(path)] == path:
-            break
-        else:
-            whole = whole.aggregate
-    return _LLVMLITES_EXTRACT(builder, whole, path, name) if path else whole
-
-
 def _load_overload(cache: Any, sig: Any, target_context: Any) -> Any:
     """numba's own first imports all that it needs to compile, a fifth of a short search's time.
 
@@ -130,5 +114,4 @@ def _load_overload(cache: Any, sig: Any, target_context: Any) -> Any:
 
 
 FunctionCache.load_overload = _load_overload  # type: ignore[assignment]
-Lower._find_singly_assigned_variable = _find_variables  # type: ignore[assignment]
-ir.IRBuilder.extract_value = _extract_value
+short_lowering.install()

@@ -52,6 +52,25 @@ assert [process.exitcode for process in jobs] == [0] * 4
 assert [twice(np.dtype(kind).type(3)) for kind in TYPES] == [6] * 4
 print(sum(compiled.get() for _ in jobs), len(twice.stats.cache_hits))
 """
+INDEXING = """
+import numpy as np
+from bayesmix._support.compiling import compiled
+
+def shuffle(cube, counts, flags, small, k):
+    for i in range(-3, 3):
+        cube[i, -1, np.uint64(2)] += counts[i, 0] / 2 + cube[1, k, -i]
+        counts[np.int8(i), -1] = cube[i, 1, k] * 7
+        flags[i], small[-i] = counts[0, i % 2] > 9, counts[i][1] // 2 + flags[i - 1]
+        cube[0][k] = small[np.uint8(3)] - flags[-1]
+
+def fresh():
+    counts, small = np.arange(8).reshape(4, 2), np.arange(4, dtype=np.uint8)
+    return np.arange(60.0).reshape(3, 4, 5) / 7, counts, np.zeros(5, bool), small, -2
+
+shuffle(*(plain := fresh()))
+compiled(shuffle, cache=False, _nrt=False)(*(quick := fresh()))
+print(all(map(np.allclose, plain, quick)))
+"""
 
 
 @pytest.fixture
@@ -94,6 +113,10 @@ def test_python_leaves_the_compiling_to_a_helper_even_if_the_index_is_damaged(py
 def test_a_cache_that_takes_no_more_data_is_done_without(python):
     full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))\n"
     assert python(full + AS_A_COMMAND + ONE_RUN) == "0"
+
+
+def test_the_shortcuts_index_and_count_as_numpy_does(python):
+    assert python(AS_A_COMMAND + INDEXING) == "True"
 
 
 def test_an_untested_numba_gets_no_shortcuts(python):
