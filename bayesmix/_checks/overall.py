@@ -22,6 +22,7 @@ _ROUNDING = 1e-5
 
 _ALL_PAIRS_UP_TO = 40
 _PARTNERS = 10
+_IN_THE_CACHE = 48  # quartets, with all their flips
 
 
 @lru_cache(maxsize=4)
@@ -139,11 +140,10 @@ def worst_quartets(fit: FittedGraph, count: int) -> list[Quartet]:
         error = np.sqrt(f2[a, b] * f2[c, d] + _f4(covariance, quartets) ** 2)[testable]
         error *= size[testable] / whole[testable]
         terms = terms[:, testable]
-        scores = np.abs(flipped @ (terms / error).astype(np.float32))
-        null = np.maximum(null, scores.max(1, initial=0))
-        batches.append(
-            (quartets[testable], scores[0].copy(), terms.mean(0) / standard_error(terms))
-        )
+        # An f4 is a difference of two contrasts, which are far fewer to flip.
+        contrasts = (misfit.terms[:, a[0]] - misfit.terms[:, b[0]]).T.astype(np.float32) @ flipped.T
+        scores = _scores(contrasts, quartets[testable], error, null)
+        batches.append((quartets[testable], scores, terms.mean(0) / standard_error(terms)))
     if not batches:
         return []
     quartets, scores, z = map(np.concatenate, zip(*batches, strict=True))
@@ -151,6 +151,21 @@ def worst_quartets(fit: FittedGraph, count: int) -> list[Quartet]:
     p_value = p_values(scores, null)
     worst = np.lexsort((-np.abs(z), p_value))[:count]
     return [_described(fit, misfit, quartets[k], p_value[k], len(z)) for k in worst]
+
+
+def _scores(
+    contrasts: np.ndarray, quartets: np.ndarray, error: np.ndarray, null: np.ndarray
+) -> np.ndarray:
+    """Each quartet's |f4| over its error, unflipped; and raise ``null`` to each flip's largest."""
+    unflipped, scale = np.empty(len(quartets)), (1 / error[:, None]).astype(np.float32)
+    for first in range(0, len(quartets), _IN_THE_CACHE):
+        part = slice(first, first + _IN_THE_CACHE)
+        scores = contrasts[quartets[part, 2]]
+        scores -= contrasts[quartets[part, 3]]
+        scores *= scale[part]
+        np.maximum(null, np.abs(scores, out=scores).max(0), out=null)
+        unflipped[part] = scores[:, 0]
+    return unflipped
 
 
 def _described(

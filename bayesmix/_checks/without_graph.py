@@ -10,7 +10,7 @@ not look at what qpAdm would say.
 import math
 from collections.abc import Iterator, Sequence
 from statistics import NormalDist
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -127,29 +127,35 @@ def suitable_models(fit: FittedGraph) -> list[QpAdmModel | None]:
         # Of a large admixed clade, the populations that vary least are the most precise targets.
         targets = np.flatnonzero(ancestry[node] > 1 - _ROUNDING)
         targets = targets[np.argsort(fitted.diagonal()[targets], kind="stable")[:_TARGETS]].tolist()
-        valid = [model for target in targets for model in _valid(shared, target, weight)]
-        valid.sort(key=lambda model: -_rough_precision(model, fitted, estimate))
-        trimmed = [_trimmed(model, fitted, estimate, most) for model in valid[:_SHORT_LIST]]
+        valid = [pair for k in targets for pair in _valid(shared, k, weight, fitted, estimate)]
+        valid.sort(key=lambda pair: -pair[0])
+        trimmed = [_trimmed(model, fitted, estimate, most) for _, model in valid[:_SHORT_LIST]]
         models.append(max(trimmed)[1] if trimmed else None)
     return models
 
 
-def _valid(shared: np.ndarray, target: int, weight: float) -> Iterator[QpAdmModel]:
-    """The models with references that u does not touch, and that tell the two sources apart."""
-    for donor in np.delete(np.arange(len(shared)), target):
+def _valid(
+    shared: np.ndarray, target: int, weight: float, fitted: np.ndarray, estimate: float
+) -> Iterator[tuple[float, QpAdmModel]]:
+    """Each donor's best models, after their rough precision in the ``fitted`` covariance.
+
+    u does not touch their references, and these tell the two sources apart.
+    """
+    for donor in np.delete(np.arange(len(shared)), target).tolist():
         apart = shared[donor] - shared
         usable = np.abs(shared[target] - shared - weight * apart) < _ROUNDING
         usable[:, [target, donor]] = usable[[target, donor]] = False
         np.fill_diagonal(usable, False)
-        span = np.where(usable, apart, -np.inf).max(1) - np.where(usable, apart, np.inf).min(1)
-        for main in np.flatnonzero(span > _ROUNDING):
-            references = tuple(np.flatnonzero(usable[main]).tolist())
-            yield QpAdmModel(target, int(donor), int(main), references)
+        mains = np.flatnonzero(_span(apart, usable) > _ROUNDING)
+        rough = _span(fitted[donor] - fitted[mains], usable[mains]) ** 2
+        rough /= _variance_of_u(target, donor, mains, fitted, estimate)
+        for k in np.argsort(-rough, kind="stable")[:_SHORT_LIST]:
+            references = tuple(np.flatnonzero(usable[mains[k]]).tolist())
+            yield rough[k], QpAdmModel(target, donor, int(mains[k]), references)
 
 
-def _rough_precision(model: QpAdmModel, fitted: np.ndarray, weight: float) -> float:
-    apart = (fitted[model.donor] - fitted[model.main])[list(model.references)]
-    return np.ptp(apart) ** 2 / _variance_of_u(model, fitted, weight)
+def _span(rows: np.ndarray, usable: np.ndarray) -> np.ndarray:
+    return np.where(usable, rows, -np.inf).max(1) - np.where(usable, rows, np.inf).min(1)
 
 
 def _trimmed(
@@ -171,9 +177,10 @@ def _trimmed(
         slope = among[best] / max(among[best, best], _ROUNDING)
         apart, among = apart - slope * apart[best], among - np.outer(slope, among[best])
     kept = tuple(sorted(references[chosen].tolist()))
-    return precision / _variance_of_u(model, fitted, weight), model._replace(references=kept)
+    return precision / _variance_of_u(*model[:3], fitted, weight), model._replace(references=kept)
 
 
-def _variance_of_u(model: QpAdmModel, fitted: np.ndarray, weight: float) -> float:
-    u, three = np.array([1, -weight, weight - 1]), list(model[:3])
-    return float(u @ fitted[np.ix_(three, three)] @ u)
+def _variance_of_u(target: int, donor: int, main: Any, fitted: np.ndarray, weight: float) -> Any:
+    """For one main source, or for an array of them."""
+    parts = ((target, 1.0), (donor, -weight), (main, weight - 1))
+    return sum(x * y * fitted[i, j] for i, x in parts for j, y in parts)

@@ -22,7 +22,7 @@ from bayesmix._support.text import Run
 _GENOTYPES_AT_ONCE = 2**21
 _PLAIN_MARKS = str.maketrans("\u2018\u2019\u201c\u201d\u2013\u2014_", "''\"\"-- ")
 # The bytes to parse at once. Threads share them out, and a glance takes an eighth.
-_PART_BYTES = 2**23
+_PART_BYTES = 2**22
 
 
 def rows_at_once(n_samples: int) -> int:

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from bayesmix._graph_posterior.noise import LearntNoise
-from bayesmix._graph_posterior.sampler import RootedDraw
 from bayesmix._graph_posterior.sentences import Wording
+from bayesmix._graph_posterior.trace import RootedDraw
 from bayesmix._values import claims as said
 from bayesmix._values.arrays import ArrayGraph
 from bayesmix._values.claims import (

@@ -11,8 +11,8 @@ from bayesmix._graph_posterior.answers import Answers, event_tag
 from bayesmix._graph_posterior.continuous import continuous_fit
 from bayesmix._graph_posterior.model import ChainLikelihood
 from bayesmix._graph_posterior.noise import LearntNoise
-from bayesmix._graph_posterior.sampler import RootedDraw
 from bayesmix._graph_posterior.schedule import AGREE, Agreement
+from bayesmix._graph_posterior.trace import RootedDraw
 from bayesmix._support.errors import counted, joined, listed
 from bayesmix._values.claims import ADMIXED, SURE
 from bayesmix._values.findings import Finding

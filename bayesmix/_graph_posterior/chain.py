@@ -13,7 +13,6 @@ from bayesmix._graph_posterior.schedule import SWEEP
 from bayesmix._graph_posterior.walker import Walker, new_walker
 from bayesmix._search.edits import ROOT, edited
 from bayesmix._values.arrays import ArrayGraph
-from bayesmix._values.claims import Group, Lineages
 
 _JUMPS = 50  # tried in a sweep, if there are patches enough
 _LONGEST_STRETCH = 20_000
@@ -109,22 +108,3 @@ def _nodes(walker: Walker, n: int) -> np.ndarray:
     number = np.append(used.cumsum() - 1, -1)
     columns = [number[walker.parents], walker.drift[0], walker.weight, walker.names]
     return np.column_stack(columns)[used]
-
-
-def rooted(state: ArrayGraph, n: int, outgroup: Group) -> ArrayGraph:
-    """The same model, rooted as nearly on the outgroup as its admixtures allow.
-
-    As with `rooted_on`, migrations that leave the root's branch are put on the outgroup's side.
-    """
-    below, parents = Lineages(state.parents, state.weight, n).below, state.parents.tolist()
-    depth, choices = {n: 0}, []
-    for v in state.order()[1:].tolist():
-        if parents[v][1] < 0 and parents[v][0] in depth:
-            depth[v] = depth[parents[v][0]] + 1
-            apart = (below[v] ^ outgroup).bit_count()
-            if 0 < below[v] < below[n]:
-                choices += [(n - apart, -depth[v], v), (apart, depth[v], v)]
-    state = edited(state, ROOT, 2 * min(choices)[2]) if choices else state
-    halves, drift = state.parents[:, 0] == n, state.drift.copy()
-    drift[halves] = drift[halves].mean()
-    return state._replace(drift=np.maximum(drift, 0))

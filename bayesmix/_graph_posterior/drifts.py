@@ -97,7 +97,7 @@ def gather(
     block: Block,
 ) -> int:
     """Fill the block of the chain's graph, or of the ``proposed`` one, and return its size."""
-    nodes, notes, count = block.nodes, block.notes, 0
+    nodes, notes, count = block.nodes, block.notes, signed(0)
     carries = new.carries if proposed else now.carries
     # Changed nodes come first, since only their rows of a proposal's products are up to date.
     for v in range(len(carries)):
@@ -160,7 +160,8 @@ def eliminate(block: Block, count: int, source: np.ndarray) -> None:
             store(rows, i, start, part)
         pivot, ridge = max(rows[i, i], 0.0), notes[_RIDGE, block.nodes[1, i]]
         notes[_ADDED, i] = ridge * ridge / (ridge + pivot)
-        notes[_INVERSE, i] = 1 / (pivot + notes[_ADDED, i])
+        # This is 1 / (pivot + added), without waiting for that division.
+        notes[_INVERSE, i] = (ridge + pivot) / (pivot * (ridge + pivot) + ridge * ridge)
 
 
 @inner

@@ -30,10 +30,8 @@ from bayesmix._values.noise import Metric, Noise, are_linked, neighbour_products
 # Without lineage sorting, species have no noise at all off the slopes.
 _LEAST_LEVEL = 1e-3  # of the mean variance along them
 _FEWEST_GROUPS = 40
-_TYPICAL, _MOST_ALLOWANCE = (
-    1.1,
-    2.0,
-)  # A typical migration is left this much noisier than the level.
+_TYPICAL = 1.1  # A typical migration is left this much noisier than the level.
+_MOST_ALLOWANCE = 2.0
 
 # No variance goes below this: a direction in which no block varies may still have a small bias.
 _LEAST_VARIANCE = 0.3
@@ -350,7 +348,10 @@ class _Tangent:
         """(edges, nodes): the sum over the rows of each new migration's squared score."""
         rows = self._noise.weighed(rows) - rows @ self._scores.T @ self._inverse @ self._scores
         heads, tails = self._heads, self._tails
-        targets, sources = self._ancestry[heads], self._shared.T.copy()
+        # These sums are rough by design, so single precision will do.
+        rows, targets, sources = (
+            x.astype(np.float32, order="C") for x in (rows, self._ancestry[heads], self._shared.T)
+        )
         total = np.zeros((len(heads), sources.shape[1]))
         for part in np.array_split(rows, 1 + len(rows) * total.size // _BATCH):
             scores = targets @ (self._noise.metric.matrices(part) @ sources)

@@ -111,18 +111,19 @@ def _differences(first: Rows, second: Rows) -> Iterator[tuple[tuple[Row, ...], t
 
 def _connected(rows: list[Row]) -> list[list[Row]]:
     """The rows, in groups that share no name."""
-    leaders: dict[int, int] = {}
-
-    def leader(name: int) -> int:
-        while name in leaders:
-            name = leaders[name]
-        return name
-
-    for name, *parents in rows:
-        for parent in filter(None, parents):
-            if (ours := leader(name)) != (theirs := leader(parent)):
-                leaders[ours] = theirs
+    groups: dict[int, list[int]] = {}  # by name, all those that are joined to it
+    for name, first, second in rows:
+        ours = groups.setdefault(name, [name])
+        for parent in (first, second) if second else (first,):
+            if (theirs := groups.get(parent)) is None:
+                ours.append(parent)
+                groups[parent] = ours
+            elif theirs is not ours:
+                ours, theirs = (ours, theirs) if len(ours) > len(theirs) else (theirs, ours)
+                ours += theirs
+                for member in theirs:
+                    groups[member] = ours
     parts: dict[int, list[Row]] = {}
     for row in rows:
-        parts.setdefault(leader(row[0]), []).append(row)
+        parts.setdefault(groups[row[0]][0], []).append(row)
     return list(parts.values())

@@ -15,8 +15,9 @@ import numpy as np
 from bayesmix._fit.fitted import Fit, FittedGraph
 from bayesmix._graph_files.newick import to_newick
 from bayesmix._graph_posterior.answers import Answers, Row, commonest
-from bayesmix._graph_posterior.sampler import RootedDraw, Sampled, claims_of
+from bayesmix._graph_posterior.sampler import Sampled
 from bayesmix._graph_posterior.schedule import AGREE
+from bayesmix._graph_posterior.trace import RootedDraw, claims_of
 from bayesmix._support.errors import InputError, require_populations, warn
 from bayesmix._support.files import StrPath, replacing
 from bayesmix._support.tables import guard_formula, html_card

@@ -10,15 +10,16 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from bayesmix._graph_posterior import schedule as plan
-from bayesmix._graph_posterior.chain import Chain, Draw, Round, Task, rooted, run_round, state_of
+from bayesmix._graph_posterior.chain import Chain, Draw, Round, Task, run_round, state_of
 from bayesmix._graph_posterior.journal import Journal
 from bayesmix._graph_posterior.model import ChainModel
 from bayesmix._graph_posterior.noise import LearntNoise
 from bayesmix._graph_posterior.patches import Library
 from bayesmix._graph_posterior.schedule import Agreement, Schedule
+from bayesmix._graph_posterior.trace import RootedDraw, Trace
 from bayesmix._support.tasks import run_tasks, task_seed
 from bayesmix._values.arrays import ArrayGraph
-from bayesmix._values.claims import Claims, Group, Lineages, probabilities
+from bayesmix._values.claims import Group, probabilities
 
 _STREAM = 12  # keeps these seeds apart from the search's
 _WORTH_WORKERS = 1.0  # seconds of one chain's round
@@ -26,15 +27,6 @@ _COST_OF_A_MIGRATION = 9.0  # about what the prior charges for one, in ln L
 _LESSONS = 2  # draws of each chain's round along which the noise is checked
 _UNDERSTATED, _MOST_RESTARTS = 1.6, 2
 _SATURATED = 2.0  # the z from which recurrent mutation is allowed for
-
-
-class RootedDraw(NamedTuple):
-    """A draw, rooted as the reported graph is."""
-
-    state: ArrayGraph
-    claims: Claims
-    log_likelihood: float
-    noise_factor: float
 
 
 class Sampled(NamedTuple):
@@ -69,43 +61,27 @@ class Sampler:
 
     def _converge(self, chains: list[Chain]) -> Sampled:
         """Should the chains come to graphs whose noise is understated, their count starts anew."""
-        schedule, sweeps, done, restarts = self.schedule, self.schedule.sweeps, 0, 0
-        kept: list[list[RootedDraw]] = [[] for _ in chains]
-        # A round is made of equal parts, and each part always comes from one line of strands.
-        parts = (np.arange(plan.ROUND_DRAWS) * plan.MOST_STRANDS // plan.ROUND_DRAWS).tolist()
-        lines: list[int] = []
+        schedule, sweeps, done, restarts, trace = self.schedule, self.schedule.sweeps, 0, 0, Trace()
         while True:
             chains, drawn = self._strands_round(chains, sweeps)
-            for samples, draws in zip(kept, drawn, strict=True):
-                samples += map(self._sample, draws)
-            lines, done = lines + parts, done + plan.ROUND_DRAWS * sweeps
+            trace.add([self._rooted(draws) for draws in drawn])
+            done += plan.ROUND_DRAWS * sweeps
             self.report(plan.ROUND_DRAWS * sweeps)
-            count = len(lines) // plan.ROUND_DRAWS
-            if count <= plan.LEAST_ROUNDS // 4:
+            if trace.rounds <= plan.LEARNING_ROUNDS:
                 self.noise = self.noise.learnt_from(graphs := _some(drawn, 2 * _LESSONS))
-                if count == plan.LEAST_ROUNDS // 4:
+                if trace.rounds == plan.LEARNING_ROUNDS:
                     self.noise = self.noise.polished(graphs)
-            if count < plan.LEAST_ROUNDS:
+            if trace.rounds < plan.LEAST_ROUNDS:
                 continue
-            late, margin = [samples[len(lines) // 4 :] for samples in kept], schedule.margin(done)
-            width = plan.MOST_STRANDS * plan.CHAINS // len(chains)
-            agreement = Agreement.of(
-                [[each.claims for each in samples] for samples in late],
-                [line // width for line in lines[len(lines) // 4 :]],
-            )
-            counts = [len(each.claims.admixtures) for samples in late for each in samples]
-            least = schedule.least_sweeps(float(np.median(counts)))
-            ends = (agreement.within(margin) and done >= least) or done >= schedule.most_sweeps
-            # Draws cost too, so those that would later be thinned out are not made at all.
-            is_far = 2 * done <= (schedule.most_sweeps if agreement.is_far(margin) else least)
-            thins = count == plan.MOST_ROUNDS or (count == plan.LEAST_ROUNDS and is_far)
+            agreement = trace.agreement(len(chains) // plan.CHAINS)
+            ends, thins = schedule.verdict(agreement, done, trace.rounds, trace.migrations())
             if (ends or thins) and restarts < _MOST_RESTARTS and self._is_understated(drawn):
-                kept, lines, restarts = [[] for _ in kept], [], restarts + 1
-                sweeps = max(sweeps // 2, schedule.sweeps)
+                trace, sweeps, restarts = Trace(), max(sweeps // 2, schedule.sweeps), restarts + 1
             elif ends:
-                return Sampled(late, agreement, done, self.noise)
+                return Sampled(trace.late(), agreement, done, self.noise)
             elif thins:
-                kept, lines, sweeps = [samples[1::2] for samples in kept], lines[1::2], 2 * sweeps
+                trace.thin()
+                sweeps *= 2
 
     def _strands_round(
         self, strands: list[Chain], sweeps: int
@@ -134,7 +110,7 @@ class Sampler:
             rounds = self._round(chains, plan.SCOUT_DRAWS, self.schedule.sweeps)
             chains = [each.chain for each in rounds]
             self.noise = self.noise.learnt_from(_some(each.draws for each in rounds))
-        last = [list(map(self._sample, each.draws)) for each in rounds]
+        last = [self._rooted(each.draws) for each in rounds]
         best = int(np.argmax([sum(map(_merit, samples)) for samples in last]))
         graphs = _some([rounds[best].draws], 5)
         if np.median([self.noise.saturation(graph) for graph in graphs]) < _SATURATED:
@@ -166,14 +142,8 @@ class Sampler:
         self._library.learn(fresh, plan.comparisons(len(fresh) * sweeps))
         return rounds
 
-    def _sample(self, draw: Draw) -> RootedDraw:
-        n = self.schedule.populations
-        state = rooted(state_of(draw.nodes), n, self.outgroup)
-        return RootedDraw(state, claims_of(state, n), draw.log_likelihood, draw.noise_factor)
-
-
-def claims_of(state: ArrayGraph, n: int) -> Claims:
-    return Lineages(state.parents, state.weight, n).claims()
+    def _rooted(self, draws: list[Draw]) -> list[RootedDraw]:
+        return [RootedDraw.of(draw, self.schedule.populations, self.outgroup) for draw in draws]
 
 
 def _some(chains: Iterable[list[Draw]], count: int = _LESSONS) -> list[ArrayGraph]:

@@ -19,9 +19,9 @@ ODDS = 0.25
 SWEEP = 100  # blind moves
 SCOUTS, SCOUT_ROUNDS, SCOUT_DRAWS = 5, 4, 40
 CHAINS, ROUND_DRAWS = 2, 128
-# The first quarter of a chain is left out. When it has the most rounds, every other draw is
-# dropped, and later rounds are twice as long.
-LEAST_ROUNDS, MOST_ROUNDS = 8, 16
+# The noise is learnt in a chain's first rounds, which are among those left out. When it has the
+# most rounds, every other draw is dropped, and later rounds are twice as long.
+LEARNING_ROUNDS, LEAST_ROUNDS, _MOST_ROUNDS = 2, 8, 16
 MOST_STRANDS = 8  # of one chain
 _DENSE_ROUNDS, _FEW_POPULATIONS = 64, 8
 _SECONDS = 330  # for one chain, at most, on the machine of `_step_seconds`
@@ -65,6 +65,16 @@ class Schedule(NamedTuple):
         least = LEAST_ROUNDS * ROUND_DRAWS * sweeps
         most = max(most, 400 * n) * effort
         return cls(n, sweeps, max(int(most), least), effort)
+
+    def verdict(
+        self, agreement: "Agreement", sweeps: int, rounds: int, migrations: float
+    ) -> tuple[bool, bool]:
+        """Whether chains of this length may end, and whether their draws are to be thinned."""
+        margin, least = self.margin(sweeps), self.least_sweeps(migrations)
+        ends = (agreement.within(margin) and sweeps >= least) or sweeps >= self.most_sweeps
+        # Draws cost too, so those that would later be thinned out are not made at all.
+        is_far = 2 * sweeps <= (self.most_sweeps if agreement.is_far(margin) else least)
+        return ends, rounds == _MOST_ROUNDS or (rounds == LEAST_ROUNDS and is_far)
 
     def margin(self, sweeps: int) -> float:
         """For `Agreement.within`. Chains that agree early can afford to agree more closely."""

@@ -124,7 +124,6 @@ class Climber:
         self, graph: ArrayGraph, wanted: int, choices: int, rng: np.random.Generator
     ) -> ArrayGraph:
         """Add any of the best few migrations and climb, until the last, which is the best."""
-        graph = self.climb(graph)
         while (lacking := wanted - len(graph.admixed())) > 0:
             if not (grown := self.grow(graph, choices if lacking > 1 else 1, spare=1)):
                 break

@@ -26,12 +26,12 @@ from bayesmix._values.rooting import midpoint_rooted
 _STARTS = 4
 _MANY_POPULATIONS = 60  # Beyond this the later starts seldom win, so there is one fewer.
 _FITS_PER_POPULATION_AND_LEVEL = 3
-_LEAST_FITS_TIMES_POPULATIONS = 24_000
+_LEAST_FITS_TIMES_SQUARED_POPULATIONS = 240_000
 _MOST_FITS = 1500
 # The run-off's patience grows with the number of local optima. Its limit falls beyond so many
 # populations, as fits become dear.
 _PATIENCE_PER_POPULATION_AND_SQUARED_MIGRATIONS = 40
-_MOST_PATIENCE, _FEW_POPULATIONS = 12_000, 20
+_MOST_PATIENCE, _FEW_POPULATIONS = 11_000, 20
 # From this many populations times levels, the search outlasts the start-up of workers.
 _LONG = 250
 # The beam keeps so many graphs at each number of migrations.
@@ -46,8 +46,8 @@ _STRETCH = (2.0, 4.0)
 # Pruned further, a later start would only be grown back along the first one's path.
 _DEPTH = 2
 # The walk goes on to a worse graph with a chance that falls by e for so much ln L.
-_TEMPERATURE = 2.5
-_REPLACED = 3
+_TEMPERATURE = 5.0
+_MOST_REPLACED = 3
 _CHOICES = 3
 # The beam's share of the fits. The walk finds new regions, but seldom their very best graph.
 _BEAM_SHARE = 0.15
@@ -92,7 +92,7 @@ class Plan:
     def allowance(self) -> float:
         """The number of fits after which a start takes up no more runners-up."""
         n = len(self.populations)
-        least = _LEAST_FITS_TIMES_POPULATIONS / max(n, 10)
+        least = _LEAST_FITS_TIMES_SQUARED_POPULATIONS / max(n, 10) ** 2
         fits = max(_FITS_PER_POPULATION_AND_LEVEL * n * (self.migrations + 2), least)
         return min(fits, _MOST_FITS) * self._usual_starts * self.settings.effort / self.starts
 
@@ -251,7 +251,7 @@ def explore(task: tuple[Plan, int, int]) -> Levels:
     if 0 < number <= len(plan.scouted) and plan.settings.start is None:
         arrays = plan.scouted[number - 1]
     elif number:
-        arrays = scout.grown_greedily(arrays, wanted, 2, rng)
+        arrays = scout.grown_greedily(scout.climb(arrays), wanted, 2, rng)
 
     beam = Beam(climber, max(least, wanted - _DEPTH) if number else least, wanted, {})
     arrays = climber.refit(arrays, strict=plan.settings.rearrange)
@@ -329,8 +329,11 @@ def run_off(plan: Plan, levels: Levels, seed: int) -> Levels:
 
 
 def _rebuilt(climber: Climber, arrays: ArrayGraph, rng: np.random.Generator) -> ArrayGraph:
-    """Take out some migrations at random, and add as many, each one of the best few."""
+    """Take out some migrations at random, and add as many, each one of the best few.
+
+    A climb in between would mostly lead back to the same few graphs with fewer migrations.
+    """
     wanted = len(arrays.admixed())
-    for _ in range(min(_REPLACED, wanted // 2 + 1)):
+    for _ in range(min(wanted, max(wanted // 2, 2), _MOST_REPLACED)):
         arrays = climber.pruned_at_random(arrays, rng)
     return climber.grown_greedily(arrays, wanted, _CHOICES, rng)

@@ -5,7 +5,7 @@ import pytest
 from bayesmix import Graph, from_newick
 from bayesmix._fit.design import Design
 from bayesmix._graph_posterior.answers import Answers
-from bayesmix._graph_posterior.sampler import RootedDraw, claims_of
+from bayesmix._graph_posterior.trace import RootedDraw, claims_of
 from bayesmix._values.arrays import ArrayGraph
 from bayesmix._values.graph import structure
 from bayesmix._values.noise import Metric

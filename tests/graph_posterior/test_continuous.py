@@ -5,7 +5,7 @@ import pytest
 
 from bayesmix._graph_posterior.cautions import rival_fits
 from bayesmix._graph_posterior.continuous import continuous_fit
-from bayesmix._graph_posterior.sampler import RootedDraw
+from bayesmix._graph_posterior.trace import RootedDraw
 from bayesmix._values.claims import Admixture, Claims
 from tests.support.graph_space import model_of, uneven_noise, whitening
 

@@ -9,7 +9,7 @@ from itertools import product
 import networkx as nx
 import numpy as np
 
-from bayesmix._graph_posterior.chain import Chain, Draw, Task, rooted, run_round, start_at, state_of
+from bayesmix._graph_posterior.chain import Chain, Draw, Task, run_round, start_at, state_of
 from bayesmix._graph_posterior.jumps import NO_PATCHES
 from bayesmix._graph_posterior.model import ChainModel, likelihood_of
 from bayesmix._graph_posterior.noise import LearntNoise
@@ -17,6 +17,7 @@ from bayesmix._graph_posterior.patches import Library
 from bayesmix._graph_posterior.prior import graph_prior, limits_of, prior_of
 from bayesmix._graph_posterior.sampler import Sampler
 from bayesmix._graph_posterior.schedule import Schedule
+from bayesmix._graph_posterior.trace import rooted
 from bayesmix._search.rules import fingerprint
 from bayesmix._search.settings import Settings
 from bayesmix._values.arrays import ArrayGraph

@@ -26,7 +26,7 @@ import numpy as np
 from scipy import stats
 
 from bayesmix._graph_posterior.chain import state_of
-from bayesmix._graph_posterior.sampler import claims_of
+from bayesmix._graph_posterior.trace import claims_of
 from bayesmix._values.claims import listed
 from bayesmix._values.noise import Metric
 from tests.support import graph_space as space
