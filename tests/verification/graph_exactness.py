@@ -54,7 +54,8 @@ def returns_the_prior(count=20_000):
 
 
 def twins_apart(steps, seed):
-    """The largest difference in a probability between the plain chain and the compiled one."""
+    """How far each probability differs between the plain chain and the compiled one, and the
+    standard error of that from ten batches of each."""
 
     def facts(edges, tip):
         mixed = plain_chain.admixed(edges)
@@ -79,13 +80,18 @@ def twins_apart(steps, seed):
     )
     plain = plain_chain.Posterior(COVARIANCE, transform, precision, space.MEAN_DRIFT, 0.5, 2)
     slow = plain_chain.sample(plain, space.edges_of(chains[0].nodes), steps, rng)
-    theirs = Counter(x for state in slow for x in facts(state.edges, state.drifts[2]))
-    ours = Counter(x for c in chains for x in facts(space.edges_of(c.nodes), c.nodes[2, 2]))
-    return max(abs(theirs[x] / steps - ours[x] / len(chains)) for x in {*theirs, *ours})
+    theirs = [facts(state.edges, state.drifts[2]) for state in slow]
+    ours = [facts(space.edges_of(chain.nodes), chain.nodes[2, 2]) for chain in chains]
+    seen = list(set().union(*theirs, *ours))
+    first, second = (
+        np.reshape([[x in each for x in seen] for each in states], (10, -1, len(seen))).mean(1)
+        for states in (theirs, ours)
+    )
+    return abs((first - second).mean(0)), stats.sem(first - second)
 
 
 def matches_the_plain_chain():
-    print(f"Plain chain: they differ by {(apart := twins_apart(150_000, 11)):.3f}")
+    print(f"Plain chain: they differ by {(apart := twins_apart(150_000, 11)[0].max()):.3f}")
     return apart < 0.03
 
 
