@@ -57,7 +57,14 @@ class QuickCompiler(Compiler):
 
 class _ForCalling(JITCodeLibrary):
     _final_module: Any
+    _linking_libraries: list[Any]
     has_loops = True
+
+    def add_linking_library(self, library: Any) -> None:
+        """With all that it needs. Linking drops what is not yet called, so callers come first."""
+        library._ensure_finalized()
+        added = [library, *getattr(library, "needs", ())]
+        self._linking_libraries = [x for x in self._linking_libraries if x not in added] + added
 
     def _optimize_functions(self, ll_module: Any) -> None:
         ll_module.data_layout = self._codegen._data_layout
@@ -92,6 +99,11 @@ class _ForCalling(JITCodeLibrary):
 
 
 class _ForLinking(_ForCalling):
+    def finalize(self) -> None:
+        """What it calls is linked once, into the last caller, and not again at each level."""
+        self.needs, self._linking_libraries = self._linking_libraries, []
+        super().finalize()
+
     def _optimize_final_module(self) -> None:
         """Keep the code for callers. The engine gets only the variables that numba sets."""
         self._finalize_dynamic_globals()
