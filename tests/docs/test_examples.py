@@ -86,7 +86,7 @@ def run_command(words):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_page(page):
+def test_page(page, short_chains):
     text, namespace = page.read_text("utf-8"), {"__name__": "__main__"}
     blocks = list(BLOCK.finditer(text))
     assert 2 * len(blocks) == text.count("```"), "A fence is open, or indented."
