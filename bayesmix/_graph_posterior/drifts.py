@@ -23,7 +23,7 @@ from bayesmix._support.compiling import inner, signed, unsigned
 
 # The correlation between two drifts' estimates from which their branches count as neighbours. A
 # narrow block is cheaper and its weight less noisy, but a wide one comes nearer to a whole refit.
-NARROW, WIDE = 0.6, 0.2
+NARROW, WIDE = 0.75, 0.2
 _SLOPE = 1.3  # of the exponential that stands for the prior in the draws, over the Lomax scale
 _SURE = 5.0  # standard deviations from a bound at which it cannot matter
 _ROOT_2, _ROOT_2PI = math.sqrt(2), math.sqrt(2 * math.pi)

@@ -44,10 +44,10 @@ from bayesmix._graph_posterior.walker import (
 from bayesmix._search.edits import ADD, REMOVE
 from bayesmix._support.compiling import inner, kernel, signed
 
-_MARGIN = 3.0  # of the screen, in log units
+_MARGIN = 1.5  # of the screen, in log units
 # A drift far beyond the usual draws, as on an unsampled lineage, blocks every move near it. So a
 # share of the sweeps draws longer ones, by a factor of up to `_FARTHEST`, and draws more of them.
-_FAR_SWEEPS, _FARTHEST = 0.15, 40.0
+_FAR_SWEEPS, _FARTHEST = 0.1, 40.0
 
 TALLY = np.dtype(
     [

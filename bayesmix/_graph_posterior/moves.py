@@ -103,7 +103,7 @@ def blind_move(now: Walker, n: int, m: int) -> tuple[Move, float]:
         while random() < 0.6 and tail != n:
             tail = now.parents[tail, 0]
         return Move(REVERSE, edge, 2 * tail, random()), 0.0
-    stays = now.parents[edge >> 1, 1] < 0 or random() < 0.4
+    stays = now.parents[edge >> 1, 1] < 0 or random() < 0.3
     share = np.nan if stays else _nudged(share)
     if random() < _FAR:
         return Move(kind, edge, _any_edge(now), share), 0.0

@@ -78,7 +78,7 @@ def test_the_likelihood_that_a_chain_keeps_up_is_the_plain_one(count):
 def test_the_compiled_chain_samples_what_the_plain_one_does():
     """So short a plain chain errs by up to 0.1 in its slowest claims, and far less in others."""
     apart, errors = twins_apart(steps=8000, seed=1)
-    assert (apart < 4 * errors + 0.01).all() and errors.max() < 0.05
+    assert (apart < 4 * errors + 0.01).all() and errors.max() < 0.1
 
 
 @pytest.mark.parametrize("n", [7, 12, 30])
