@@ -1,8 +1,8 @@
 """The part of `shortcuts` that has numba write less code for LLVM, and write it sooner.
 
-numba's own way to index an array takes some thirty instructions, most of which copy the array's
-description through memory, and LLVM takes them out again. `test_caches` holds the results to those
-of numba's own way.
+numba's own way to index an array or to loop over a range takes dozens of instructions. Most copy
+structures through memory, and LLVM takes them out again. `test_caches` holds the results to those
+of plain Python.
 """
 # ruff: noqa: SLF001
 
@@ -83,7 +83,42 @@ def _lower_expression(lower: Any, wanted: Any, expression: Any) -> Any:
             kind, context = lower.typeof(expression.value.name).dtype, lower.context
             value = context.unpack_value(lower.builder, kind, address)
             return context.cast(lower.builder, value, kind, wanted)
+    elif expression.op in ("getiter", "iternext"):
+        kind = lower.typeof(expression.value.name)
+        if isinstance(kind, types.RangeType):
+            return _begun(lower, kind, lower.loadvar(expression.value.name))
+        if isinstance(kind, types.RangeIteratorType) and expression.op == "iternext":
+            return _next(lower, wanted, kind, lower.loadvar(expression.value.name))
     return _NUMBAS_EXPRESSION(lower, wanted, expression)
+
+
+def _begun(lower: Any, kind: Any, whole: Any) -> Any:
+    """A range's iterator, without the count of its turns, which takes a division and branches."""
+    context, builder = lower.context, lower.builder
+    start, stop, step = (_member(lower, kind, whole, name) for name in ("start", "stop", "step"))
+    builder.store(start, place := cgutils.alloca_once(builder, start.type))
+    iterator = context.get_constant_null(kind.iterator_type)
+    field = context.data_model_manager[kind.iterator_type].get_field_position
+    for name, part in {"iter": place, "stop": stop, "step": step}.items():
+        iterator = builder.insert_value(iterator, part, field(name))
+    return iterator
+
+
+def _next(lower: Any, pair: Any, kind: Any, iterator: Any) -> Any:
+    """The next value, and whether it lies within the range."""
+    builder = lower.builder
+    place, stop, step = (_member(lower, kind, iterator, name) for name in ("iter", "stop", "step"))
+    value = builder.load(place)
+    builder.store(builder.add(value, step, flags=["nsw"]), place)
+    ahead = (builder.icmp_signed(sign, value, stop) for sign in "><")
+    is_valid = builder.select(cgutils.is_neg_int(builder, step), *ahead)
+    result = builder.insert_value(lower.context.get_constant_null(pair), value, 0)
+    return builder.insert_value(result, is_valid, 1)
+
+
+def _member(lower: Any, kind: Any, whole: Any, name: str, *axis: int) -> Any:
+    position = lower.context.data_model_manager[kind].get_field_position(name)
+    return lower.builder.extract_value(whole, [position, *axis])
 
 
 def _address(lower: Any, array: Any, index: Any) -> Any:
@@ -100,16 +135,15 @@ def _address(lower: Any, array: Any, index: Any) -> Any:
         and all(isinstance(x, types.Integer) for x in parts)
     ):
         return None
-    field = context.data_model_manager[kind].get_field_position
     fields, given, offset = lower.loadvar(array.name), lower.loadvar(index.name), None
     for axis, part in enumerate(parts):
         at = given if part is whole else builder.extract_value(given, axis)
         at = context.cast(builder, at, part, types.intp if part.signed else types.uintp)
-        length = builder.extract_value(fields, [field("shape"), axis])
+        length = _member(lower, kind, fields, "shape", axis)
         if part.signed and not (isinstance(at, ir.Constant) and at.constant >= 0):
             at = builder.select(cgutils.is_neg_int(builder, at), builder.add(at, length), at)
         offset = at if offset is None else builder.add(builder.mul(offset, length), at)
-    return builder.gep(builder.extract_value(fields, field("data")), [offset])
+    return builder.gep(_member(lower, kind, fields, "data"), [offset])
 
 
 def _call_type(function: Any, context: Any, arguments: Any, keywords: Any) -> Any:

@@ -62,6 +62,12 @@ def shuffle(cube, counts, flags, small, k):
         counts[np.int8(i), -1] = cube[i, 1, k] * 7
         flags[i], small[-i] = counts[0, i % 2] > 9, counts[i][1] // 2 + flags[i - 1]
         cube[0][k] = small[np.uint8(3)] - flags[-1]
+        for j in range(i, -2 * i, 2 if i % 2 else k):
+            counts[1, 0] += j * j + 1
+        for j in range(np.uint64(i + 3), np.uint64(4)):
+            counts[2, 0] += 1
+        for j, value in enumerate(range(i)):
+            counts[3, 0] += j + value
 
 def fresh():
     counts, small = np.arange(8).reshape(4, 2), np.arange(4, dtype=np.uint8)
