@@ -32,6 +32,8 @@ _MOST_FITS = 1500
 # populations, as fits become dear.
 _PATIENCE_PER_POPULATION_AND_SQUARED_MIGRATIONS = 40
 _MOST_PATIENCE, _FEW_POPULATIONS = 11_000, 20
+# A start that ends further than the first below the best has only lost its way.
+_LOST, _LEAST_RUGGEDNESS = 3.0, 0.2
 # From this many populations times levels, the search outlasts the start-up of workers.
 _LONG = 250
 # The beam keeps so many graphs at each number of migrations.
@@ -98,7 +100,7 @@ class Plan:
 
     @property
     def patience(self) -> float:
-        """The number of fits that the run-off makes at least."""
+        """The number of fits that the run-off makes at least, where the starts end far apart."""
         n = len(self.populations)
         fits = _PATIENCE_PER_POPULATION_AND_SQUARED_MIGRATIONS * n * self.migrations**2
         return min(fits, _MOST_PATIENCE * min(_FEW_POPULATIONS / n, 1) ** 3) * self.settings.effort
@@ -197,10 +199,21 @@ def run_starts(plan: Plan, seed: int, jobs: int | None) -> list[Levels]:
             advance(1)
     leaders = starts_at_best(found, levels := improving_levels(found))
     if plan.patience and len(leaders) < len(found):
+        patience = plan.patience * _ruggedness(found, levels)
         with stage("The starts disagree: searching on from their graphs", 1) as advance:
-            found[leaders[0]] = run_off(plan, levels, task_seed(seed, len(found)))
+            found[leaders[0]] = run_off(plan, levels, patience, task_seed(seed, len(found)))
             advance(1)
     return found
+
+
+def _ruggedness(found: list[Levels], levels: Levels) -> float:
+    """The mean ln L by which the starts fall short of the best, between a least value and 1.
+
+    Starts that nearly tie seldom leave much to be gained.
+    """
+    m = max(levels)
+    gaps = [start[m][0].loss - levels[m][0].loss if m in start else np.inf for start in found]
+    return float(np.clip(np.minimum(gaps, _LOST).mean(), _LEAST_RUGGEDNESS, 1))
 
 
 def starts_at_best(found: list[Levels], levels: Levels) -> list[int]:
@@ -298,18 +311,18 @@ def _perturbed(moments: Moments, rng: np.random.Generator) -> np.ndarray:
     return moments.covariance + rng.uniform(*_STRETCH) * departure
 
 
-def run_off(plan: Plan, levels: Levels, seed: int) -> Levels:
+def run_off(plan: Plan, levels: Levels, patience: float, seed: int) -> Levels:
     """Walk from the best graph by replacing a few of its migrations at a time.
 
     A beam takes up what the walk meets, and its runners-up have turns between the steps. That ends
-    after the plan's ``patience``, once the best graph has stood for a quarter of that.
+    after ``patience`` fits, once the best graph has stood for a quarter of that.
     """
     rng, least, wanted = np.random.default_rng(seed), min(levels), max(levels)
     climber = plan.climber()
     beam = Beam(climber, least, wanted, levels)
     best = current = levels[wanted][0]
-    last, beam_fits = plan.patience, 0
-    for _ in range(int(_ROUNDS_PER_PATIENCE * plan.patience)):
+    last, beam_fits = patience, 0
+    for _ in range(int(_ROUNDS_PER_PATIENCE * patience)):
         arrays = _rebuilt(climber, current, rng)
         if len(arrays.admixed()) == wanted:
             if arrays.loss < current.loss + _TEMPERATURE:
@@ -322,7 +335,7 @@ def run_off(plan: Plan, levels: Levels, seed: int) -> Levels:
         beam_fits += climber.fits - before
         if beam.levels[wanted][0].loss < best.loss - TIE:
             best = current = beam.levels[wanted][0]
-            last = max(last, climber.fits + plan.patience / 4)
+            last = max(last, climber.fits + patience / 4)
         if climber.fits >= last:
             break
     return beam.found(least)
