@@ -6,8 +6,10 @@ import bayesmix
 from bayesmix import Graph, InputError
 from bayesmix._graph_files.treemix_tree import as_tree
 from bayesmix._search.api import search_graphs, suggest_migrations
+from bayesmix._search.explore import _ruggedness, improving_levels
 from bayesmix._search.settings import Settings
 from bayesmix._support.views import unwrap
+from bayesmix._values.arrays import ArrayGraph
 from bayesmix._values.graph import structure
 from tests.support.graphs import matrix_data, random_graph
 from tests.support.simulate import random_history, simulate
@@ -217,3 +219,12 @@ def test_the_run_off_comes_near_the_best_known_on_rugged_data(shared_data):
     counts = shared_data / "stickleback/complete20.gz"
     data = bayesmix.read_data(counts, block_size=50, correction="treemix")
     assert search(data, root="LC_NA", migrations=5, effort=1).best.log_likelihood >= 1617.36 - 2
+
+
+@pytest.mark.parametrize(
+    ("losses", "share"),
+    [((5, 5, 5, 5.1), 0.2), ((5, 5, 6, 6), 0.5), ((5, 5, 5, 90), 0.75), ((5, 7, 8, 9), 1)],
+)
+def test_the_run_off_is_shorter_where_the_starts_nearly_tie(losses, share):
+    found = [{0: [ArrayGraph(None, None, None, loss)]} for loss in losses]
+    assert _ruggedness(found, improving_levels(found)) == pytest.approx(share)
