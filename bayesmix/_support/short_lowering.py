@@ -127,7 +127,7 @@ def _address(lower: Any, array: Any, index: Any) -> Any:
     if index is None or context.enable_boundscheck or not isinstance(kind, types.Array):
         return None
     whole = lower.typeof(index.name)
-    parts = list(whole) if isinstance(whole, types.BaseTuple) else [whole]
+    parts = getattr(whole, "types", [whole])  # those of a tuple
     is_plain = kind.layout == "C" and kind.aligned and isinstance(kind.dtype, _PLAIN)
     if not (
         is_plain
@@ -158,11 +158,12 @@ def _call_type(function: Any, context: Any, arguments: Any, keywords: Any) -> An
 
 def _variables_in(statement: Any, holder: Any) -> list[Any]:
     """As numba's own, without a call for each member that holds none."""
-    found, kinds = [], (numba_ir.Inst, list, tuple, dict)
+    found = []
     for member in holder.values() if isinstance(holder, dict) else holder:
         if isinstance(member, numba_ir.Var):
             found.append(member)
-        elif isinstance(member, kinds):
-            is_nested = isinstance(member, numba_ir.Inst)
-            found += member.list_vars() if is_nested else _variables_in(statement, member)
+        elif isinstance(member, numba_ir.Inst):
+            found += member.list_vars()
+        elif isinstance(member, (list, tuple, dict)):
+            found += _variables_in(statement, member)
     return found

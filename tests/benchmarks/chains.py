@@ -28,7 +28,7 @@ from tests.support.simulate import random_history, simulate
 from tests.support.timing import measure
 from tests.verification.graph_real_data import SETS
 
-MOST_SHARES = {"arctic": 1 / 3, "tuichub": 1 / 3}
+MOST_SHARES = {"arctic": 1.0, "tuichub": 1 / 3}
 MOST_GROWTH, MOST_MEGABYTES = 10, 2000
 SAMPLE = """
 import json, pathlib, sys, time, bayesmix

@@ -3,7 +3,7 @@
     python -m tests.benchmarks.example EARLIER_CHECKOUT [ROUNDS]
 
 Each has its own copy of the package, byte-compiled as by an installation, and they take turns. It
-fails if the first run takes longer than commit 84cc4c9's.
+fails if the first run takes over three quarters of the time of commit 84cc4c9's.
 """
 
 import compileall
@@ -19,7 +19,7 @@ from pathlib import Path
 from tests.support.resources import PROJECT
 from tests.support.timing import measure
 
-LIMIT = 1.0
+LIMIT = 0.75
 COMMAND = [sys.executable, "-m", "bayesmix", "run", "--example", "--jobs", 1]
 
 
