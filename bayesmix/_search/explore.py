@@ -32,8 +32,8 @@ _MOST_FITS = 1500
 # populations, as fits become dear.
 _PATIENCE_PER_POPULATION_AND_SQUARED_MIGRATIONS = 40
 _MOST_PATIENCE, _FEW_POPULATIONS = 11_000, 20
-# A start that ends further than the first below the best has only lost its way.
-_LOST, _LEAST_RUGGEDNESS = 3.0, 0.2
+_LOST = 3.0  # A start that ends further below the best has only lost its way, and counts as this.
+_LEAST_RUGGEDNESS = 0.2
 # From this many populations times levels, the search outlasts the start-up of workers.
 _LONG = 250
 # The beam keeps so many graphs at each number of migrations.

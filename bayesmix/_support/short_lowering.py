@@ -83,7 +83,8 @@ def _lower_expression(lower: Any, wanted: Any, expression: Any) -> Any:
             kind, context = lower.typeof(expression.value.name).dtype, lower.context
             value = context.unpack_value(lower.builder, kind, address)
             return context.cast(lower.builder, value, kind, wanted)
-    elif expression.op in ("getiter", "iternext"):
+    # Only in kernels, since numba makes an array of a comprehension by the iterator's count.
+    elif expression.op in ("getiter", "iternext") and not lower.context.enable_nrt:
         kind = lower.typeof(expression.value.name)
         if isinstance(kind, types.RangeType):
             return _begun(lower, kind, lower.loadvar(expression.value.name))
