@@ -8,7 +8,7 @@
 
 The first two are set against one run of a checkout of commit 84cc4c9, and fail if their median over
 the seeds takes a greater share of its time than `MOST_SHARES`. The last has one seed, and fails if
-100 populations take over twenty times as long as 53, or 2 GB. Any fails if its chains do not converge.
+100 populations take over 20 times as long as 53, or 2 GB. Any fails if its chains do not converge.
 """
 
 import argparse
