@@ -17,7 +17,6 @@ import json
 import os
 import sys
 import tempfile
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from statistics import median
 
@@ -25,7 +24,7 @@ from tests.benchmarks.example import install
 from tests.support.commands import COMMAND
 from tests.support.resources import PROJECT, SHARED_DATA
 from tests.support.simulate import random_history, simulate
-from tests.support.timing import measure
+from tests.support.timing import apart, measure
 from tests.verification.graph_real_data import SETS
 
 MOST_SHARES = {"arctic": 1.0, "tuichub": 1 / 3}
@@ -79,8 +78,7 @@ def simulated(path):
 
 
 def large_passes():
-    with ProcessPoolExecutor(1) as pool:  # A child's peak memory starts at its parent's.
-        counts = pool.submit(simulated, Path("100.gz").resolve()).result()
+    counts = apart(simulated, Path("100.gz").resolve())
     runs = [sampled(path, 500, "Out", 10, 1) for path in (SHARED_DATA / "sim53/counts.gz", counts)]
     growth = runs[1][0] / runs[0][0]
     print(f"53 and 100 populations: {said(runs)}; {growth:.1f} times", flush=True)

@@ -13,7 +13,6 @@ import argparse
 import os
 import sys
 import tempfile
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -21,7 +20,7 @@ import numpy as np
 from tests.support.commands import COMMAND
 from tests.support.genotypes import bgzf, load, packed, run_program, saved, vcf_record, vcf_text
 from tests.support.resources import require_program
-from tests.support.timing import measure
+from tests.support.timing import apart, measure
 
 SAMPLES, POPULATIONS, PIECE = 200, 20, 5000
 PANEL_SAMPLES, PANEL_POPULATIONS, PANEL_KEPT = 10_000, 500, 30
@@ -80,12 +79,6 @@ def write_panel(path, snps):
     with path.open("wb") as file:
         file.writelines([header, *[packed(calls, [64, 16, 4, 1])] * (snps // 1000)])
     return path
-
-
-def apart(write, *arguments):
-    """In another process, since a command's peak memory starts at that of its parent."""
-    with ProcessPoolExecutor(1) as pool:
-        return pool.submit(write, *arguments).result()
 
 
 def kept(write, path, *arguments):

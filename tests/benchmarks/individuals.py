@@ -16,11 +16,11 @@ from pathlib import Path
 import numpy as np
 
 from bayesmix._analysis.samples import check_samples
-from tests.benchmarks.genotypes import LAYOUTS, POPULATIONS, SAMPLES, apart, random_calls, write_vcf
+from tests.benchmarks.genotypes import LAYOUTS, POPULATIONS, SAMPLES, random_calls, write_vcf
 from tests.benchmarks.low_depth import least_seconds
 from tests.support.commands import COMMAND
 from tests.support.genotypes import load, packed, saved
-from tests.support.timing import measure
+from tests.support.timing import apart, measure
 
 MOST_ADDED, MOST_MEGABYTES, MOST_GROWTH = 0.25, 2000, 1.1
 PIECE, SNPS, GROUPS = 4000, 32_000, 50

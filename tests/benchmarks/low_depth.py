@@ -16,12 +16,11 @@ import time
 from pathlib import Path
 
 from bayesmix._support.text import TextFile
-from tests.benchmarks.genotypes import apart
 from tests.support.commands import COMMAND
 from tests.support.genotypes import bgzf, load, run_program, saved
 from tests.support.reads import Sequenced
 from tests.support.resources import require_program
-from tests.support.timing import measure
+from tests.support.timing import apart, measure
 
 PIECE, MOST_BY_READS, MOST_FOR_BEAGLE, MOST_GROWTH = 2500, 2, 3, 1.1
 KINDS = ("GT:AD", "GT:PL", "GT:PL:DP:AD", "GT:PL:DP:AD as BCF", "Beagle")

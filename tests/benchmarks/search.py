@@ -14,7 +14,6 @@ import json
 import os
 import sys
 import tempfile
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from statistics import mean
 from typing import NamedTuple
@@ -23,7 +22,7 @@ from tests.benchmarks.example import install
 from tests.support.commands import COMMAND
 from tests.support.resources import PROJECT, SHARED_DATA
 from tests.support.simulate import random_history, simulate
-from tests.support.timing import measure
+from tests.support.timing import apart, measure
 
 
 class Case(NamedTuple):
@@ -77,10 +76,7 @@ def by_treemix(case, program, stem):
 def passes(name, arguments, scratch):
     case = CASES[name]
     if not case.counts:
-        with ProcessPoolExecutor(1) as pool:  # A child's peak memory starts at its parent's.
-            case = case._replace(
-                counts=pool.submit(simulated, int(name), scratch / "c.gz").result()
-            )
+        case = case._replace(counts=apart(simulated, int(name), scratch / "c.gz"))
     runs = [by_bayesmix(case, seed + 1, scratch / "now") for seed in range(case.seeds)]
     scores, times, sizes = zip(*runs, strict=True)
     line = f"{name}: ln L {' '.join(f'{s:.2f}' for s in scores)} (best known {case.best_known}), "

@@ -12,7 +12,6 @@ import re
 import subprocess
 import sys
 import tempfile
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -24,7 +23,7 @@ from tests.support.commands import COMMAND
 from tests.support.figures import random_graph, renamed
 from tests.support.resources import SHARED_DATA
 from tests.support.simulate import Simulation
-from tests.support.timing import measure
+from tests.support.timing import apart, measure
 
 CHUB = SHARED_DATA / "tuichub"
 POPULATIONS, SNPS = 200, 50_000
@@ -90,9 +89,7 @@ def main():
             print(f"tui chub, {label}: {seconds:.1f} s, {megabytes:.0f} MB")
         passed = agrees(dsuite, folder, tree) and seconds <= unit / 10
         for gaps in 0, 0.1:
-            # A child's peak memory starts at its parent's, so this process must stay small.
-            with ProcessPoolExecutor(1) as pool:
-                inputs = pool.submit(large_inputs, folder, gaps).result()
+            inputs = apart(large_inputs, folder, gaps)
             seconds, megabytes = measure([*command, *inputs])
             print(
                 f"{POPULATIONS} populations, {gaps:.0%} gaps: {seconds:.1f} s, {megabytes:.0f} MB"

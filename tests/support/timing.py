@@ -2,6 +2,13 @@
 
 import os
 import subprocess
+from concurrent.futures import ProcessPoolExecutor
+
+
+def apart(write, *arguments):
+    """In another process, since a command's peak memory starts at that of its parent."""
+    with ProcessPoolExecutor(1) as pool:
+        return pool.submit(write, *arguments).result()
 
 
 def measure(command, until=None):
