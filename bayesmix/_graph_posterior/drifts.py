@@ -41,7 +41,7 @@ class Block(NamedTuple):
     ``system`` is the upper triangle of the drifts' precision, followed by a column for the data's
     pull on each; ``rows`` is what `eliminate` makes of it.
     ``scales`` are the Lomax prior's, the likelihood's ceiling and the length of a long branch.
-    The draws take them ``reach[0]`` times as large, and ``reach[1]`` is `NARROW` or `WIDE`.
+    The draws take them ``reach[0]`` times as large.
     """
 
     nodes: np.ndarray
@@ -58,7 +58,7 @@ def new_block(model: ChainModel, size: int) -> Block:
     scales = np.array([lomax, model.likelihood.ceiling, prior.longest])
     nodes, notes = np.zeros((2, size), np.int64), np.zeros((7, size))
     system, rows = np.zeros((2, size, size))
-    return Block(nodes, system, rows, notes, scales, np.array([1.0, WIDE]))
+    return Block(nodes, system, rows, notes, scales, np.ones(1))
 
 
 @inner
@@ -260,7 +260,7 @@ class Trial(NamedTuple):
     """The blocks of the chain's graph and of the proposal, and their sizes.
 
     For each node, ``errors`` is how far below 0 its drift may go, and ``near`` whether it is a
-    neighbour of the move.
+    neighbour of the move. The one ``width`` decides that, and is `NARROW` or `WIDE`.
     """
 
     old: Block
@@ -268,6 +268,7 @@ class Trial(NamedTuple):
     counts: np.ndarray
     errors: np.ndarray
     near: np.ndarray
+    width: np.ndarray
 
 
 def new_trial(model: ChainModel, errors: np.ndarray, size: int) -> Trial:
@@ -278,19 +279,20 @@ def new_trial(model: ChainModel, errors: np.ndarray, size: int) -> Trial:
         np.zeros(2, np.int64),
         padded,
         np.zeros(size, bool),
+        np.full(1, WIDE),
     )
 
 
 @inner
 def set_reach(trial: Trial, reach: float, width: float) -> None:
     trial.old.reach[0] = trial.new.reach[0] = reach
-    trial.old.reach[1] = width
+    trial.width[0] = width
 
 
 @inner
 def rough_gain(now: Walker, new: Walker, trial: Trial, precision: float) -> tuple[float, float]:
     """Limits on the log ratio of the weights, which are negated for the move back."""
-    hold_the_rest(now, new, trial.near, trial.old.reach[1])
+    hold_the_rest(now, new, trial.near, trial.width[0])
     low = high = 0.0
     for side in range(2):
         block = trial.new if side else trial.old

@@ -35,7 +35,9 @@ _MOST_ALLOWANCE = 2.0
 
 # No variance goes below this: a direction in which no block varies may still have a small bias.
 _LEAST_VARIANCE = 0.3
-_MOST_AXES = 160
+# The blocks cannot tell many mild axes apart, so their variances would be pooled, and the few that
+# matter watered down. Only those above `_STRONG` may therefore pass the usual number.
+_USUAL_AXES, _MOST_AXES, _STRONG = 48, 160, 2.0
 _NEGLIGIBLE = 0.05  # of an axis, in ln variance, as are the tolerances below
 _CHANCE = 0.2  # so small a departure from 1 is put down to chance
 _DECISIVE, _SHORT, _QUIETER, _NOISIER = 0.1, 0.2, 0.25, 0.45
@@ -152,8 +154,8 @@ class LearntNoise:
                 found = _Tangent(noise, graph).directions()
                 new, gaps = noise._missing(found), noise._gaps(found.slopes, found.scores)
                 understated = max(understated, np.exp(gaps[found.above < _NOISIER].max(initial=0)))
-                noise = noise._widened(new)
-                if len(new) < _AT_ONCE // 2:
+                before, noise = len(noise.axes), noise._widened(new)
+                if len(noise.axes) - before < _AT_ONCE // 2:
                     break
         return replace(noise, understated=float(understated))
 
@@ -241,7 +243,8 @@ class LearntNoise:
             np.maximum(values / (1 + np.sqrt(len(basis) / len(inside))), held_out), len(inside)
         )
         # If there are too many, overstated noise is the lesser fault.
-        kept = np.argsort(-np.abs(np.log(variances)) * np.where(variances > 1, 1, 0.3))[:_MOST_AXES]
+        order = np.argsort(-np.abs(np.log(variances)) * np.where(variances > 1, 1, 0.3))
+        kept = order[: np.clip((variances > _STRONG).sum(), _USUAL_AXES, _MOST_AXES)]
         return replace(self, axes=(basis.T @ vectors[:, kept]).T, variances=variances[kept])
 
 

@@ -84,9 +84,8 @@ class Schedule(NamedTuple):
     def least_sweeps(self, migrations: float) -> int:
         """Where migrations are dense, far-apart graphs fit alike, and both chains can agree for
         thousands of sweeps before either finds the other kind. Few populations have few kinds."""
-        is_dense = self.populations > _FEW_POPULATIONS and migrations >= max(
-            3, self.populations / 4
-        )
+        n = self.populations
+        is_dense = n > _FEW_POPULATIONS and migrations >= max(3, n / 4)
         rounds = _DENSE_ROUNDS if is_dense else LEAST_ROUNDS
         return min(rounds * ROUND_DRAWS * self.sweeps, self.most_sweeps)
 
