@@ -110,7 +110,7 @@ def test_the_search_outlives_a_process_that_is_killed_while_sampling(searched, t
     assert (tmp_path / "unfinished/graph.tsv").read_text() == (searched / "graph.tsv").read_text()
 
 
-def test_in_python_the_error_carries_the_finished_steps(searched, monkeypatch):
+def test_in_python_the_error_carries_the_finished_steps(searched, monkeypatch, short_chains):
     monkeypatch.setattr(SAMPLE, fail)
     with pytest.raises(RuntimeError, match="attribute 'analysis'") as caught:
         bayesmix.run(bayesmix.read_data(COUNTS), root="Out", migrations=1, effort=0.25, jobs=1)

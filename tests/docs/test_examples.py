@@ -110,14 +110,14 @@ def example():
 
 @pytest.mark.parametrize("name", MODULES)
 def test_docstrings(name, example):
-    data, graph = example
-    outcome = doctest.testmod(
-        import_module(name),
-        extraglobs={"bayesmix": bayesmix, "data": data, "graph": graph},
-        optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE,
-        verbose=False,
-    )
-    assert outcome.failed == 0
+    """A view repeats its value's docstrings, so each text runs once."""
+    names = {"bayesmix": bayesmix, "data": example[0], "graph": example[1]}
+    found = doctest.DocTestFinder().find(import_module(name), extraglobs=names)
+    flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+    runner = doctest.DocTestRunner(verbose=False, optionflags=flags)
+    for test in {test.docstring: test for test in found}.values():
+        runner.run(test)
+    assert any(test.examples for test in found) and not runner.failures
 
 
 def anchors(page):

@@ -123,7 +123,7 @@ def test_every_figure_shows_and_is_saved_and_the_page_fits_a_phone(open_report, 
     assert page.evaluate("document.documentElement.scrollWidth") <= 380
 
 
-def test_names_with_markup_stay_text(open_report, tmp_path):
+def test_names_with_markup_stay_text(open_report, tmp_path, short_chains):
     assert call("example", "-o", tmp_path).returncode == 0
     names = [name.replace(" ", "") for name in ODD_NAMES]
     counts = tmp_path / "<img src=x onerror=alert(1)>.txt"

@@ -81,7 +81,7 @@ def test_the_draws_give_the_stored_intervals(fit):
             assert getattr(posterior, table)[key].to_dict() == pytest.approx(stored)
 
 
-def test_a_rerun_adds_to_the_replicates_and_keeps_every_key(results):
+def test_a_rerun_adds_to_the_replicates_and_keeps_every_key(results, short_chains):
     options = ["--bootstrap", 5, "--seed", 1, "--candidates", 1, "--draws", 50, "--chains", 2]
     summary = rerun("run", results, *options, "--graph-effort", 0.05)
     lines = (results / "bootstrap.jsonl").read_bytes()

@@ -8,6 +8,7 @@ errors, and all that just saves time: local updates, the screen, near moves and 
 import math
 from collections import Counter
 from dataclasses import dataclass, replace
+from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 
 import numpy as np
@@ -34,8 +35,13 @@ class Posterior:
     most: int
 
     def whitened(self, matrix):
+        i, j, scale = self.triangle
+        return (self.transform @ matrix @ self.transform.T)[..., i, j] * scale
+
+    @cached_property
+    def triangle(self):
         i, j = np.triu_indices(len(self.transform))
-        return (self.transform @ matrix @ self.transform.T)[..., i, j] * np.where(i == j, 1, 2**0.5)
+        return i, j, np.where(i == j, 1, 2**0.5)
 
     def columns(self, edges):
         """What a unit of drift on each branch adds to the whitened covariance."""
