@@ -38,6 +38,7 @@ _LEAST_VARIANCE = 0.3
 # The blocks cannot tell many mild axes apart, so their variances would be pooled, and the few that
 # matter watered down. Only those above `_STRONG` may therefore pass the usual number.
 _USUAL_AXES, _MOST_AXES, _STRONG = 48, 160, 2.0
+_OTHERS = 12  # fresh lessons with which a full subspace is averaged
 _NEGLIGIBLE = 0.05  # of an axis, in ln variance, as are the tolerances below
 _CHANCE = 0.2  # so small a departure from 1 is put down to chance
 _DECISIVE, _SHORT, _QUIETER, _NOISIER = 0.1, 0.2, 0.25, 0.45
@@ -139,11 +140,10 @@ class LearntNoise:
 
     @cached_property
     def likelihood(self) -> ChainLikelihood:
-        whole = self._plus(self.bends, np.ones(len(self.bends)))
-        kept = np.abs(np.log(whole.variances)) > _NEGLIGIBLE * self.leeway
-        found = likelihood_of(self.covariance, self.metric, whole.axes[kept], whole.variances[kept])
+        whole = self._plus(self.bends, np.ones(len(self.bends))).trimmed()
+        found = likelihood_of(self.covariance, self.metric, whole.axes, whole.variances)
         # The allowance must not hide misfit, which is judged by the noise that is really there.
-        rest = max(found.entries - self.slopes - kept.sum(), 0)
+        rest = max(found.entries - self.slopes - len(whole.axes), 0)
         return found._replace(entries=float(found.entries - rest + rest / self.allowance))
 
     def learnt_from(self, graphs: Iterable[ArrayGraph]) -> "LearntNoise":
@@ -162,24 +162,16 @@ class LearntNoise:
     def forgotten(self) -> "LearntNoise":
         return replace(self, axes=self.axes[:0], variances=self.variances[:0])
 
-    def polished(self, graphs: Iterable[ArrayGraph]) -> "LearntNoise":
-        """With the variance made right along each weight, and each migration that the data favour.
+    def trimmed(self) -> "LearntNoise":
+        kept = np.abs(np.log(self.variances)) > _NEGLIGIBLE * self.leeway
+        return replace(self, axes=self.axes[kept], variances=self.variances[kept])
 
-        The subspace leaves it a fifth off at times, and that depends on which draws were seen.
-        Adding (r - 1) s s' / (s'C⁻¹s) to the covariance C multiplies the variance along s by r.
-        """
-        noise, hidden = self, -np.log1p(-min(len(self.axes) / len(self.errors), 0.5))
-        for graph in graphs:
-            found, rows, steps = _Tangent(noise, graph).directions(), [], []
-            slopes, scores = (part[found.decisive] for part in found[:2])
-            for _ in range(min(len(slopes), _AT_ONCE)):
-                gaps = noise._gaps(slopes, scores, hidden).clip(-_NOISIER, _NOISIER)
-                if abs(gaps[k := np.abs(gaps).argmax()]) < _NEGLIGIBLE * self.leeway:
-                    break
-                rows.append(slopes[k])
-                steps.append(np.expm1(gaps[k]) / (slopes[k] @ scores[k]))
-                _mend(slopes, scores, int(k), gaps[k])
-            noise = noise._plus(np.array(rows), np.array(steps))
+    def settled(self, latest: Sequence[ArrayGraph], many: Sequence[ArrayGraph]) -> "LearntNoise":
+        """The noise for the draws that count, from a few of the ``latest`` and ``many`` others."""
+        hidden = -np.log1p(-min(len(self.axes) / len(self.errors), 0.5))
+        noise: LearntNoise = self._averaged(many) if len(self.axes) >= _USUAL_AXES else self
+        for graph in latest:
+            noise = noise._polished(graph, hidden)
         return noise
 
     def saturation(self, graph: ArrayGraph) -> float:
@@ -189,6 +181,34 @@ class LearntNoise:
     def weighed(self, rows: np.ndarray, power: float = -1.0) -> np.ndarray:
         """The rows times the precision, or times another power of the covariance."""
         return rows + (rows @ self.axes.T * (self.variances**power - 1)) @ self.axes
+
+    def _averaged(self, graphs: Sequence[ArrayGraph]) -> "LearntNoise":
+        """The mean of this covariance and others, each learnt afresh from some of the graphs.
+
+        Which axes a full subspace holds is partly chance, and beside misfit that moves the
+        probabilities from seed to seed.
+        """
+        blank: LearntNoise = self.forgotten()
+        lessons = [self, *(blank.learnt_from(graphs[k::_OTHERS]) for k in range(_OTHERS))]
+        steps = np.concatenate([each.variances - 1 for each in lessons]) / len(lessons)
+        return blank._plus(np.vstack([each.axes for each in lessons]), steps).trimmed()
+
+    def _polished(self, graph: ArrayGraph, hidden: float) -> "LearntNoise":
+        """With the variance made right along each weight, and each migration that the data favour.
+
+        The subspace leaves it a fifth off at times, and that depends on which draws were seen.
+        Adding (r - 1) s s' / (s'C⁻¹s) to the covariance C multiplies the variance along s by r.
+        """
+        found, rows, steps = _Tangent(self, graph).directions(), [], []
+        slopes, scores = (part[found.decisive] for part in found[:2])
+        for _ in range(min(len(slopes), _AT_ONCE)):
+            gaps = self._gaps(slopes, scores, hidden).clip(-_NOISIER, _NOISIER)
+            if abs(gaps[k := np.abs(gaps).argmax()]) < _NEGLIGIBLE * self.leeway:
+                break
+            rows.append(slopes[k])
+            steps.append(np.expm1(gaps[k]) / (slopes[k] @ scores[k]))
+            _mend(slopes, scores, int(k), gaps[k])
+        return self._plus(np.array(rows), np.array(steps))
 
     def _gaps(self, slopes: np.ndarray, scores: np.ndarray, hidden: float = 0.0) -> np.ndarray:
         """The ln of each score's variance over the blocks, over that in the model.

@@ -55,6 +55,7 @@ class Sampler:
 
     def sample(self, starts: Sequence[Chain]) -> Sampled:
         self._library, self._rounds = Library(task_seed(self.seed, _STREAM)), 0
+        self._met: list[ArrayGraph] = []  # of the scouts' last two rounds, and the learning rounds
         with threadpool_limits(1):  # Rounding must not depend on the number of cores.
             self.noise = self.noise.learnt_from([state_of(chain.nodes) for chain in starts])
             return self._converge(self._scout(starts))
@@ -69,8 +70,9 @@ class Sampler:
             self.report(plan.ROUND_DRAWS * sweeps)
             if trace.rounds <= plan.LEARNING_ROUNDS:
                 self.noise = self.noise.learnt_from(graphs := _some(drawn, 2 * _LESSONS))
+                self._met += _some(drawn, 4 * _LESSONS)
                 if trace.rounds == plan.LEARNING_ROUNDS:
-                    self.noise = self.noise.polished(graphs)
+                    self.noise = self.noise.settled(graphs, self._met)
             if trace.rounds < plan.LEAST_ROUNDS:
                 continue
             agreement = trace.agreement(len(chains) // plan.CHAINS)
@@ -109,7 +111,8 @@ class Sampler:
         for _ in range(plan.SCOUT_ROUNDS):
             rounds = self._round(chains, plan.SCOUT_DRAWS, self.schedule.sweeps)
             chains = [each.chain for each in rounds]
-            self.noise = self.noise.learnt_from(_some(each.draws for each in rounds))
+            self.noise = self.noise.learnt_from(graphs := _some(each.draws for each in rounds))
+            self._met = [*self._met[-len(graphs) :], *graphs]
         last = [self._rooted(each.draws) for each in rounds]
         best = int(np.argmax([sum(map(_merit, samples)) for samples in last]))
         graphs = _some([rounds[best].draws], 5)
