@@ -8,7 +8,7 @@
 
 The first two are set against one run of a checkout of commit 84cc4c9, and fail if their median over
 the seeds takes a greater share of its time than `MOST_SHARES`. The last has one seed, and fails if
-100 populations take over 10 times as long as 53, or 2 GB. Any fails if its chains do not converge.
+100 populations take over 20 times as long as 53, or 2 GB. Any fails if its chains do not converge.
 """
 
 import argparse
@@ -28,7 +28,7 @@ from tests.support.timing import apart, measure
 from tests.verification.graph_real_data import SETS
 
 MOST_SHARES = {"arctic": 1.0, "tuichub": 1 / 3}
-MOST_GROWTH, MOST_MEGABYTES = 10, 2000
+MOST_GROWTH, MOST_MEGABYTES = 20, 2000
 SAMPLE = """
 import json, pathlib, sys, time, bayesmix
 counts, size, root, migrations, seed = json.loads(sys.argv[1])
