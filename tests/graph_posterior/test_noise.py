@@ -7,10 +7,10 @@ import bayesmix
 from bayesmix._graph_posterior.api import _model
 from bayesmix._graph_posterior.chain import Task, run_round, start_at, state_of
 from bayesmix._graph_posterior.jumps import NO_PATCHES
-from bayesmix._graph_posterior.noise import LearntNoise
 from bayesmix._support.views import unwrap
 from bayesmix._values.arrays import ArrayGraph
 from bayesmix._values.noise import Metric
+from tests.support.graph_space import noise_of
 from tests.verification.graph_real_data import read
 
 POPULATIONS, GROUPS = 20, 3000
@@ -22,9 +22,7 @@ def learnt(true_variances):
     entries, count = np.eye(metric.entries), len(true_variances)
     errors = np.random.default_rng(1).normal(0, GROUPS**-0.5, (GROUPS, metric.entries))
     errors[:, :count] *= np.sqrt(true_variances)
-    none = errors[:0]
-    plain = LearntNoise(np.eye(POPULATIONS), metric, errors, entries, none, np.ones(0), none, 1.0)
-    noise = plain._widened(entries[:count])
+    noise = noise_of(np.eye(POPULATIONS), metric.transform, errors)._widened(entries[:count])
     return noise.weighed(entries[:count], 1).diagonal(), len(noise.axes)
 
 
